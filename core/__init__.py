@@ -1,0 +1,1 @@
+"""The mathematics of one-bit sensing: arrays in, frozen values out."""

@@ -1,0 +1,36 @@
+"""Signs packed eight to a byte."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from core.arrays import Floats, Signs
+
+BitOrder: TypeAlias = Literal["big", "little"]
+
+
+def packed_size(m: int) -> int:
+    return (m + 7) // 8
+
+
+def pack(projections: Floats, order: BitOrder = "big") -> bytes:
+    """Bit i is 1 where projection i is positive: as in the paper, sign(0) = −1."""
+    return np.packbits(projections > 0, bitorder=order).tobytes()
+
+
+@dataclass(frozen=True)
+class PackedSigns:
+    """The bits of one frame as they travelled. A 0 in `mask` marks a bit that never arrived."""
+
+    signs: bytes
+    m: int
+    order: BitOrder = "big"
+    mask: bytes | None = None
+
+    def unpack(self) -> Signs:
+        signs = 2 * self._bits(self.signs) - 1
+        return signs if self.mask is None else signs * self._bits(self.mask)
+
+    def _bits(self, packed: bytes) -> Signs:
+        return np.unpackbits(np.frombuffer(packed, np.uint8), count=self.m, bitorder=self.order).view(np.int8)

@@ -1,0 +1,89 @@
+"""Sets up a BIHT variant, and runs it in slices."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Signs
+from core.decoders import Fit, Options, Steps
+from core.decoders.biht import iteration, losses
+from core.decoders.biht.iteration import Rule, State
+from core.results import Coefficients, StopReason
+from core.sensing.system import System
+
+_ENTRIES_PER_SLICE = 1 << 28
+_MOST_ITERATIONS_PER_SLICE = 2048
+_STOP_REASONS: dict[int, StopReason] = {
+    iteration.UNFINISHED: "max_iterations",
+    iteration.CONSISTENT: "consistent",
+    iteration.DIVERGED: "diverged",
+}
+
+
+class _Variant(NamedTuple):
+    loss: int
+    step: float
+    """The default step, times the number of measurements."""
+    margin: float = 0.0
+
+
+_VARIANTS = {
+    "biht": _Variant(losses.L1, step=2.5),
+    "biht-l2": _Variant(losses.L2, step=2.0),
+    "biht-hinge": _Variant(losses.L1, step=2.5, margin=0.01),
+    "biht-hybrid": _Variant(losses.HYBRID, step=1.25),
+}
+
+
+def solve(system: System, y: Signs, options: Options) -> Steps[Fit]:
+    table = system.table
+    rule = _rule(options, y, 1.0 if table is None else table.scale)
+    state = _start(options, y, rule)
+    if table is None:
+        matrix, iterate, stride = system, iteration.iterate, 1 + (1 << 16) // (system.m + system.n)
+    else:
+        stride = min(1 + _ENTRIES_PER_SLICE // table.rows.size, _MOST_ITERATIONS_PER_SLICE)
+        matrix, iterate = table, iteration.iterate_compiled  # type: ignore[assignment]
+    done = 0
+    while True:
+        end = iterate(matrix, system.n, y, rule, state, min(done + stride, options.max_iterations))
+        done = int(state.counts[iteration.DONE])
+        if end != iteration.UNFINISHED or done == options.max_iterations:
+            break
+        yield done / options.max_iterations
+    nonzero = state.kept_values != 0
+    return Fit(Coefficients(state.kept_support[nonzero], state.kept_values[nonzero]), done, _STOP_REASONS[end])
+
+
+def _rule(options: Options, y: Signs, scale: float) -> Rule:
+    variant = _VARIANTS[options.algorithm]
+    from_zero = options.algorithm == "biht" and not options.project_to_sphere
+    step = options.step or variant.step / max(1, np.count_nonzero(y))
+    return Rule(
+        loss=variant.loss,
+        # From zero, every step gives the same direction, and 1 keeps an integer matrix's sums exact.
+        step=1.0 if from_zero else float(step * scale),
+        margin=float(variant.margin if options.margin is None else options.margin),
+        scale=scale,
+        from_zero=from_zero,
+        # ℓ2 takes the same path at any scale, and would shrink to nothing if left alone.
+        on_sphere=options.project_to_sphere or variant.loss == losses.L2,
+        support_is_known=options.known_support is not None,
+        keep_best=options.keep == "best",
+    )
+
+
+def _start(options: Options, y: Signs, rule: Rule) -> State:
+    known = options.known_support
+    support = np.arange(options.sparsity or 1) if known is None else np.array(sorted(known))
+    # At x = 0 every sign reads −1, so the wrong ones are the +1s. With none, there is only Aᵀy to go by.
+    first = np.flatnonzero(y > 0) if rule.from_zero else np.empty(0, np.int64)
+    if len(first) == 0:
+        first = np.flatnonzero(y)
+    rows, weights = np.empty(len(y) + 1, np.int64), np.empty(len(y), np.float32)
+    rows[: len(first)], weights[: len(first)] = first, y[first]
+    # What is returned if the bits point nowhere, and every iterate is zero.
+    fallback = np.zeros(len(support), np.float32)
+    fallback[0] = 1
+    counts = np.array([0, len(first), len(y) + 1])
+    return State(support, np.zeros_like(fallback), rows, weights, support.copy(), fallback, counts)

@@ -1,0 +1,74 @@
+"""What a reconstruction consists of."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from core.arrays import Floats, Indices
+from core.bases import Basis
+
+StopReason: TypeAlias = Literal["consistent", "converged", "max_iterations", "diverged"]
+
+# On this grid the sums in Φ·estimate are exact for an integer Φ and a sparse estimate, so a client
+# finds the same signs as the service, ties included, in whatever order it adds.
+_GRID = 2.0**40
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning about a result, with settings to try instead where some are known."""
+
+    code: str
+    message: str
+    suggestion: dict[str, str | int] | None = None
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    consistent: bool
+    hamming_distance: int
+    hamming_error: float
+    iterations: int
+    stop_reason: StopReason
+    reliable: bool
+    estimated_snr_db: float | None
+    estimated_flip_rate: float | None
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """An estimate in its basis, at any scale.
+
+    `values` is float32 and holds either one number for each index in `support`, the rest being zero,
+    or all n numbers, of which `support` names those that stand clear of their uncertainty.
+    """
+
+    support: Indices
+    values: Floats
+
+    def on_support(self) -> Floats:
+        """The unit-norm estimate's coefficients at `support`."""
+        values = _unit(self.values)
+        return values if len(values) == len(self.support) else values[self.support]
+
+    def estimate(self, basis: Basis) -> Floats:
+        """The unit-norm estimate in the signal's own domain."""
+        dense = _unit(self.values)
+        if len(dense) < basis.n:
+            dense, values = np.zeros(basis.n), dense
+            dense[self.support] = values
+        return basis.synthesise(dense)
+
+
+@dataclass(frozen=True)
+class Reconstruction:
+    coefficients: Coefficients
+    estimate: Floats
+    diagnostics: Diagnostics
+    warnings: tuple[Notice, ...]
+
+
+def _unit(values: Floats) -> Floats:
+    values = values.astype(np.float64)
+    return np.asarray(np.rint(values * (_GRID / np.sqrt(values @ values))) / _GRID)

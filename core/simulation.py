@@ -1,0 +1,56 @@
+"""Random problems with known answers, as in the paper's experiments."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from core.arrays import Floats
+from core.bases import make_basis
+from core.bits import PackedSigns, pack
+from core.decoders import Options, finish
+from core.reconstruct import reconstruct
+from core.results import Reconstruction
+from core.sensing import generate
+from core.sensing.system import System
+from core.theory import snr_db
+
+
+def sparse_signal(rng: np.random.Generator, n: int, k: int) -> Floats:
+    """K entries at random places, uniform on the unit sphere."""
+    x = np.zeros(n)
+    x[rng.choice(n, k, replace=False)] = rng.standard_normal(k)
+    return x / np.linalg.norm(x)
+
+
+@dataclass(frozen=True)
+class Trial:
+    x: Floats
+    system: System
+    packed: PackedSigns
+
+    def solve(self, algorithm: str = "bayes", **options: Any) -> Reconstruction:
+        return finish(reconstruct(self.system, self.packed, Options(algorithm, **options)))
+
+    def snr_db(self, algorithm: str = "bayes", **options: Any) -> float:
+        return snr_db(self.x, self.solve(algorithm, **options).estimate)
+
+
+def draw_trial(
+    rng: np.random.Generator,
+    x: Floats,
+    m: int,
+    *,
+    generator: str = "philox",
+    basis: str = "identity",
+    flips: float = 0.0,
+    noise: float = 0.0,
+) -> Trial:
+    """Measure x under a fresh Φ. `noise` is a standard deviation, as a share of the measurements' own."""
+    system = System(generate(generator, int(rng.integers(2**32)), m, len(x)), make_basis(basis, len(x)))
+    z = system.phi.project(x)
+    if noise:
+        z = z + noise * np.sqrt(np.mean(z * z)) * rng.standard_normal(m)
+    signs = np.where(z > 0, 1.0, -1.0)
+    signs[rng.choice(m, round(flips * m), replace=False)] *= -1
+    return Trial(x, system, PackedSigns(pack(signs), m))
