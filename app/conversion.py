@@ -1,0 +1,35 @@
+"""Converts an uploaded matrix in a process of its own.
+
+Parsing a large CSV or .mat file takes gigabytes and many seconds, and a damaged .mat file can crash
+the library that reads it. Neither may touch the process that accepts frames.
+"""
+
+import asyncio
+import json
+import sys
+from pathlib import Path
+
+from app.schemas.requests import MatrixQuery
+from core.errors import InvalidInputError, TooLargeError
+from worker.settings import Settings
+
+
+async def convert_matrix(source: Path, target: Path, query: MatrixQuery, settings: Settings) -> tuple[str, int, int]:
+    """Write the matrix to `target` as float64 rows. Returns its id, m and n."""
+    limits = settings.max_m, settings.max_n, settings.max_float_entries
+    order = json.dumps([str(source), str(target), query.variable, query.decimal, limits])
+    process = await asyncio.create_subprocess_exec(
+        sys.executable, "-P", "-m", "app.formats.matrix", order, stdout=asyncio.subprocess.PIPE, stderr=asyncio.subprocess.DEVNULL
+    )
+    try:
+        output, _ = await process.communicate()
+    finally:
+        if process.returncode is None:
+            process.kill()
+    if process.returncode:
+        raise InvalidInputError("the matrix file is damaged, or too large for the memory at hand", field="matrix")
+    report = json.loads(output)
+    if "detail" in report:
+        kind = TooLargeError if report["code"] == TooLargeError.code else InvalidInputError
+        raise kind(report["detail"], field=report["field"] or "matrix")
+    return report["id"], report["m"], report["n"]

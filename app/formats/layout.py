@@ -1,0 +1,145 @@
+"""Works out, from a text file's first lines, its dialect, where its table starts, and its column names."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from app.formats.cells import Cell, DecimalMark, Dialect
+from core.errors import InvalidInputError, quoted
+
+Lines = Sequence[tuple[int, str]]
+
+COMMENT_MARKS = ("#", "%", "//")
+_DELIMITERS = ("\t", ";", "|", ",", None)
+"""In order of preference. A comma that could be a decimal mark is one if another delimiter fits."""
+_JUDGED_CHARACTERS = 4096
+_UNIT = re.compile(r"[\[(].*[\])]|\S{0,2}")
+
+
+@dataclass(frozen=True)
+class Layout:
+    dialect: Dialect
+    kinds: list[Cell]
+    """What each column mostly holds."""
+    first_line: int
+    headers: list[list[str]]
+    """The rows of names and units just above the table, best for names first."""
+
+
+def find_layout(lines: Lines, decimal: DecimalMark | None) -> Layout:
+    lines = [(number, line) for number, line in lines if line.strip()]
+    plain = [line for _, line in lines if not line.lstrip().startswith(COMMENT_MARKS)]
+    dialect = _find_dialect(plain, decimal)
+    rows = [(number, dialect.split(line)) for number, line in lines]
+    kinds = _column_kinds([dialect.split(line) for line in plain], dialect)
+    if Cell.NUMBER not in kinds:
+        raise InvalidInputError(f"the file holds no column of numbers; it starts {quoted(lines[0][1] if lines else '')}")
+    start = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells, kinds, dialect)), len(rows) - 1)
+    if start + 1 < len(rows) and _counts_the_columns(rows[start][1]):
+        start += 1
+    above = [cells for _, cells in rows[:start] if any(map(str.strip, cells))]
+    headers = _headers(above, kinds, dialect)
+    # A first row that is mostly numbers is spoilt data, and must be reported, not passed over as a title.
+    if above and not headers and 2 * _count(above[-1], Cell.NUMBER, dialect) > kinds.count(Cell.NUMBER):
+        start -= len(above[-1]) >= len(kinds)
+    return Layout(dialect, kinds, rows[start][0], headers)
+
+
+def _find_dialect(lines: list[str], decimal: DecimalMark | None) -> Dialect:
+    marks: tuple[DecimalMark, ...] = (decimal,) if decimal else ("point", "comma")
+    lines = [line[:_JUDGED_CHARACTERS] for line in lines]
+    dialects = [Dialect(delimiter, mark) for delimiter in _DELIMITERS for mark in marks]
+    if decimal == "comma":  # the user says that an unquoted comma is no delimiter
+        dialects = [each for each in dialects if each.delimiter != "," or any('"' in line for line in lines)]
+    fits = {dialect: _fit(lines, dialect) for dialect in dialects}
+    best = max(dialects, key=fits.__getitem__)
+    rivals = [dialect for dialect in dialects if fits[dialect] == fits[best] > 0]
+    return _settle(best, rivals, lines) if decimal is None else best
+
+
+def _fit(lines: list[str], dialect: Dialect) -> float:
+    """How many lines read as numbers, each counted by the share of its cells that are understood."""
+    total = 0.0
+    for line in lines:
+        cells = dialect.split(line)
+        if _count(cells, Cell.NUMBER, dialect):
+            total += 1 - _count(cells, Cell.TEXT, dialect) / len(cells)
+    return round(total, 6)
+
+
+def _settle(best: Dialect, rivals: list[Dialect], lines: list[str]) -> Dialect:
+    """Choose among dialects that fit equally well, or refuse if they read different numbers."""
+    commas = Dialect(",", "point")
+    if commas in rivals and not any(len(best.split(line)) > 1 for line in lines[-3:]):
+        # "0,979" is one number or two. Two columns have a header of two, and no second number like 05.
+        widths = {len(commas.split(line)) for line in lines if _count(commas.split(line), Cell.NUMBER, commas)}
+        names = [line for line in lines[:-1] if not _count(commas.split(line), Cell.NUMBER, commas)]
+        named_once = bool(names) and "," not in names[-1] and len(names) < len(lines)
+        if widths != {1} and not (1 in widths or named_once or any(re.search(r",0\d", line) for line in lines)):
+            return commas
+    other = Dialect(best.delimiter, "comma")
+    if best.decimal == "point" and other in rivals:
+        cells = (cell for line in lines for cell in best.split(line))
+        doubtful = (c for c in cells if best.classify(c) == Cell.NUMBER and best.number(c) != other.number(c))
+        # A point is taken as a decimal mark, except beside semicolons, which hint at the opposite.
+        if cell := next((c for c in doubtful if "," in c or best.delimiter == ";"), None):
+            raise InvalidInputError(
+                f"{quoted(cell.strip())} could be {best.number(cell):g} or {other.number(cell):g}; "
+                "give decimal as point or comma",
+                field="decimal",
+            )
+    return best
+
+
+def _count(cells: list[str], kind: Cell, dialect: Dialect) -> int:
+    return sum(dialect.classify(cell) == kind for cell in cells)
+
+
+def _column_kinds(rows: list[list[str]], dialect: Dialect) -> list[Cell]:
+    """By a vote of the later rows, since a preamble may be long."""
+    classified = ([dialect.classify(cell) for cell in cells] for cells in rows[len(rows) // 2 :])
+    voters = [row for row in classified if Cell.NUMBER in row]
+    widths = Counter(map(len, voters))
+    kinds = []
+    for column in range(max(widths, key=lambda width: (widths[width], width), default=0)):
+        votes = Counter(row[column] for row in voters if column < len(row) and row[column] != Cell.MISSING)
+        kinds.append(max(Cell, key=votes.__getitem__) if votes else Cell.MISSING)
+    return kinds
+
+
+def _is_data(cells: list[str], kinds: list[Cell], dialect: Dialect) -> bool:
+    if not any(map(str.strip, cells)) or len(cells) <= max(i for i, k in enumerate(kinds) if k == Cell.NUMBER):
+        return False
+    found = zip(map(dialect.classify, cells), kinds, strict=False)
+    return all(cell in (kind, Cell.MISSING) or kind in (Cell.TEXT, Cell.MISSING) for cell, kind in found)
+
+
+def _counts_the_columns(cells: list[str]) -> bool:
+    """The header that pandas writes for columns without names: 0, 1, 2, … after a blank for the index."""
+    names = [cell.strip() for cell in cells]
+    if has_index := names[0] == "":
+        del names[0]
+    return len(names) >= (1 if has_index else 3) and names == [str(i) for i in range(len(names))]
+
+
+def _headers(above: list[list[str]], kinds: list[Cell], dialect: Dialect) -> list[list[str]]:
+    numeric = [column for column, kind in enumerate(kinds) if kind == Cell.NUMBER]
+    headers: list[list[str]] = []
+    for cells in reversed(above[-3:]):
+        names = [cell.strip().lstrip("#%/").strip() for cell in cells]
+        if dialect.delimiter is None and not names[0]:
+            del names[0]
+        if len(names) == len(kinds) - 1 > 0 and not headers:  # R leaves the index column without a cell
+            names.insert(0, "")
+        own = [names[column] if column < len(names) else "" for column in numeric]
+        if "" in own[1:] or not any(own) or (_count(own, Cell.NUMBER, dialect) and not _counts_the_columns(cells)):
+            break
+        headers.append(names)
+
+    def is_units(names: list[str]) -> bool:
+        own = [names[column] for column in numeric]
+        return len(set(own)) < len(own) or all(map(_UNIT.fullmatch, own))
+
+    # Rigol's preamble has a row of two different words above a header that repeats itself.
+    return sorted(headers, key=is_units) if len(headers) == 2 else headers

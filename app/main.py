@@ -1,0 +1,80 @@
+"""Assembles the API, and serves it."""
+
+import asyncio
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
+
+import uvicorn
+from fastapi import FastAPI
+
+from app.middleware import Envelope
+from app.openapi import complete_document
+from app.problems import install_handlers
+from app.routes import batches, devices, jobs, matrices, operations, pages, plans
+from app.service import Service
+from worker.logs import configure_logging
+from worker.settings import Settings
+
+_ROUTERS = (
+    jobs.router,
+    jobs.read_router,
+    devices.upload_router,
+    devices.router,
+    batches.router,
+    matrices.router,
+    plans.router,
+    operations.router,
+    operations.open_router,
+    pages.router,
+)
+
+
+def create_app(settings: Settings) -> FastAPI:
+    service = Service(settings)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        listening = asyncio.create_task(service.endings.listen())
+        yield
+        listening.cancel()
+        await asyncio.wait([listening])
+        await service.link.client.aclose()
+
+    app = FastAPI(
+        title="onebit",
+        summary="Rebuilds signals from one bit per measurement.",
+        version=version("onebit"),
+        lifespan=lifespan,
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        separate_input_output_schemas=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.service = service
+    app.add_middleware(Envelope, settings=settings)
+    install_handlers(app)
+    for router in _ROUTERS:
+        app.include_router(router)
+    complete_document(app.openapi())
+    return app
+
+
+def run_api(settings: Settings, listener: socket.socket) -> None:
+    """Serve on a bound socket until SIGTERM or SIGINT."""
+    configure_logging(settings.log_level)
+    app = create_app(settings)
+
+    class Server(uvicorn.Server):
+        async def shutdown(self, sockets: list[Any] | None = None) -> None:
+            # Uvicorn waits for open requests, and those that wait on a job could take a minute.
+            app.state.service.endings.close()
+            await super().shutdown(sockets)
+
+    config = uvicorn.Config(
+        app, log_config=None, access_log=False, server_header=False, proxy_headers=False, ws="none", timeout_graceful_shutdown=5
+    )
+    Server(config).run([listener])

@@ -1,0 +1,55 @@
+"""The service's statistics in Prometheus's format."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import accumulate, product
+from typing import Any
+
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from worker.jobs import Kind, Status
+from worker.store.schema import SOLVE_BUCKETS
+from worker.store.statistics import Statistics
+
+_ENDINGS = [status for status in Status if status.ended]
+
+
+def render_metrics(statistics: Statistics) -> bytes:
+    return generate_latest(_Collector(statistics))
+
+
+@dataclass
+class _Collector(Collector):
+    statistics: Statistics
+
+    def collect(self) -> Iterator[Metric]:
+        now = self.statistics
+        yield GaugeMetricFamily("onebit_workers", "Workers that are taking jobs.", now.workers)
+        yield GaugeMetricFamily("onebit_worker_processes", "Their pool processes.", now.processes)
+        yield GaugeMetricFamily("onebit_running_tasks", "Jobs and chunks being solved.", now.running_tasks)
+        yield GaugeMetricFamily("onebit_oldest_queued_seconds", "Age of the oldest waiting work.", now.oldest_queued_seconds)
+        yield GaugeMetricFamily("onebit_redis_used_bytes", "Redis's memory.", now.redis_used_bytes)
+        yield GaugeMetricFamily("onebit_redis_max_bytes", "Redis's limit, or 0.", now.redis_max_bytes)
+        depth = GaugeMetricFamily("onebit_queue_depth", "Frames queued or running.", labels=["kind"])
+        yield self._filled(depth, "backlog", list(Kind))
+        ended = CounterMetricFamily("onebit_ended", "Jobs and batches that ended.", labels=["kind", "status"])
+        yield self._filled(ended, "ended", list(Kind), _ENDINGS)
+        frames = CounterMetricFamily("onebit_frames", "Frames with an outcome.", labels=["status"])
+        yield self._filled(frames, "frames", [Status.SUCCEEDED, Status.FAILED])
+        retries = CounterMetricFamily("onebit_retries", "Tasks that were queued again.", labels=["reason"])
+        yield self._filled(retries, "retries", ["crash", "loss", "shutdown", "request"])
+        bounds = [*map(str, SOLVE_BUCKETS), "+Inf"]
+        counts = accumulate(now.counters.get(f"solve:{bucket}", 0) for bucket in range(len(bounds)))
+        yield HistogramMetricFamily(
+            "onebit_solve_seconds",
+            "Time for one frame, its matrix included.",
+            list(zip(bounds, counts, strict=True)),
+            now.counters.get("solve:seconds", 0),
+        )
+
+    def _filled(self, family: GaugeMetricFamily | CounterMetricFamily, prefix: str, *choices: list[Any]) -> Metric:
+        for labels in product(*choices):
+            family.add_metric(list(map(str, labels)), self.statistics.counters.get(":".join([prefix, *labels]), 0))
+        return family

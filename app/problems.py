@@ -1,0 +1,82 @@
+"""Every error leaves as application/problem+json (RFC 9457), with a detail that names the cause."""
+
+from http import HTTPStatus
+
+import orjson
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.routing import Match
+
+from app.schemas.explain import explain
+from core.errors import InvalidInputError, OneBitError, TooLargeError
+from worker.errors import ConflictError, NotFoundError, OverLimitError, TryLaterError, UnavailableError
+
+MEDIA_TYPE = "application/problem+json"
+
+
+class MalformedError(OneBitError):
+    code = "malformed_body"
+
+
+class UnauthorizedError(OneBitError):
+    code = "unauthorized"
+
+
+class ForbiddenError(OneBitError):
+    code = "forbidden"
+
+
+_STATUSES: dict[type[OneBitError], int] = {
+    MalformedError: 400,
+    UnauthorizedError: 401,
+    ForbiddenError: 403,
+    NotFoundError: 404,
+    ConflictError: 409,
+    TooLargeError: 413,
+    InvalidInputError: 422,
+    OverLimitError: 429,
+    UnavailableError: 503,
+}
+
+
+def problem(error: OneBitError, status: int | None = None) -> Response:
+    status = status or _STATUSES.get(type(error), 500)
+    body = {
+        "type": "about:blank",
+        "title": HTTPStatus(status).phrase,
+        "status": status,
+        "code": error.code,
+        "detail": error.detail,
+        "field": error.field,
+    }
+    response = Response(orjson.dumps(body), status, media_type=MEDIA_TYPE)
+    if isinstance(error, TryLaterError):
+        response.headers["Retry-After"] = str(error.retry_after)
+    if isinstance(error, UnauthorizedError):
+        response.headers["WWW-Authenticate"] = "Bearer"
+    return response
+
+
+def install_handlers(app: FastAPI) -> None:
+    @app.exception_handler(OneBitError)
+    async def own_error(_: Request, error: OneBitError) -> Response:
+        return problem(error)
+
+    @app.exception_handler(RequestValidationError)
+    async def invalid_request(_: Request, error: RequestValidationError) -> Response:
+        # Each location starts with "body", "query", "path" or "header".
+        return problem(explain([each | {"loc": each["loc"][1:]} for each in error.errors()]))
+
+    @app.exception_handler(HTTPException)
+    async def no_route(request: Request, error: HTTPException) -> Response:
+        status = HTTPStatus(error.status_code)
+        response = problem(OneBitError(f"{status.description}. /docs lists the routes.", code=status.name.lower()), status)
+        if status == HTTPStatus.METHOD_NOT_ALLOWED:
+            response.headers["Allow"] = ", ".join(m for m in ("GET", "POST", "DELETE") if _serves(request, m))
+        return response
+
+
+def _serves(request: Request, method: str) -> bool:
+    scope = {"type": "http", "method": method, "path": request.scope["path"], "headers": []}
+    return any(route.matches(scope)[0] == Match.FULL for route in request.app.routes)

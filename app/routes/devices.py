@@ -1,0 +1,84 @@
+"""/v1/devices: register the settings once, then post only the bits."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+
+from app.bodies import parse_json, read_body
+from app.problems import ForbiddenError, UnauthorizedError
+from app.rendering import json_response, page_response, render_device
+from app.routes.context import Call, DeviceRoute, GuardedRoute
+from app.routes.submission import starts_work, submit_job
+from app.schemas.answers import Device, DeviceWithToken, Job, Page
+from app.schemas.explain import validate
+from app.schemas.requests import DeviceFrameQuery, DeviceRequest, FrameRequest, PageQuery
+from core.bits import packed_size
+
+router = APIRouter(prefix="/v1/devices", tags=["devices"], route_class=GuardedRoute)
+upload_router = APIRouter(prefix="/v1/devices", tags=["devices"], route_class=DeviceRoute)
+
+_UPLOAD = starts_work(Job)
+_UPLOAD["openapi_extra"]["requestBody"] = {
+    "required": True,
+    "content": {
+        "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
+        "application/json": {"schema": {"$ref": "#/components/schemas/FrameRequest"}},
+    },
+}
+
+
+@router.post("", status_code=201, response_model=DeviceWithToken)
+async def register_a_device(call: Call, body: DeviceRequest) -> Response:
+    """The answer holds the device's token, only this once."""
+    device, token = await call.service.devices.register(call.caller.owner, body.name, await call.resolve(body.settings))
+    return json_response(render_device(device) | {"token": token}, 201)
+
+
+@router.get("", response_model=Page[Device])
+async def list_devices(call: Call, query: Annotated[PageQuery, Query()]) -> Response:
+    """Newest first."""
+    devices, cursor = await call.service.devices.page(call.caller.owner, query.cursor, query.limit)
+    return page_response([render_device(device) for device in devices], cursor)
+
+
+@router.get("/{device_id}", response_model=Device)
+async def read_a_device(call: Call, device_id: str) -> Response:
+    """Its settings, and when it was last heard."""
+    return json_response(render_device(await call.service.devices.get(call.caller.owner, device_id)))
+
+
+@router.delete("/{device_id}", status_code=204)
+async def delete_a_device(call: Call, device_id: str) -> None:
+    """Its token stops working. Its jobs stay until they expire."""
+    await call.service.devices.delete(call.caller.owner, device_id)
+
+
+@router.post("/{device_id}/token", response_model=DeviceWithToken)
+async def rotate_the_token(call: Call, device_id: str) -> Response:
+    """The old token stops working at once."""
+    device, token = await call.service.devices.rotate(call.caller.owner, device_id)
+    return json_response(render_device(device) | {"token": token})
+
+
+@router.delete("/{device_id}/token", status_code=204)
+async def revoke_the_token(call: Call, device_id: str) -> None:
+    """The device stays registered, and can be given a new token."""
+    await call.service.devices.revoke(call.caller.owner, device_id)
+
+
+@upload_router.post("/{device_id}/frames", **_UPLOAD)
+async def upload_a_frame(call: Call, device_id: str, query: Annotated[DeviceFrameQuery, Query()]) -> Response:
+    """The body is the raw packed bits, or as application/json the frame's fields. The bearer is the device's token."""
+    if call.device is None:
+        raise UnauthorizedError("Send the device's token as `Authorization: Bearer TOKEN`.")
+    if call.device.id != device_id:
+        raise ForbiddenError("The token belongs to another device.")
+    settings, content_type = call.device.settings, call.request.headers.get("content-type", "")
+    body = await read_body(call.request, call.service.settings.max_body_bytes)
+    # The JSON form is always longer than the bits, so it is known even when `curl -d` mislabels it.
+    looks_like_json = len(body) != packed_size(settings.m) and body.startswith(b"{") and b'"signs"' in body
+    if "json" in content_type.lower() or looks_like_json:
+        from_query = {name: value for name, value in query if name in FrameRequest.model_fields}
+        frame = validate(FrameRequest, from_query | parse_json(body, content_type))
+        return await submit_job(call, settings, frame.upload(frame.decoded_signs(), settings, frame.seed), query)
+    return await submit_job(call, settings, query.upload(body, settings, query.seed), query)

@@ -1,0 +1,61 @@
+"""/v1/jobs: one frame each."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+
+from app.rendering import page_response, render_job
+from app.routes.context import Call, DeviceRoute, GuardedRoute
+from app.routes.submission import job_response, starts_work, submit_job
+from app.schemas.answers import Job, Page
+from app.schemas.requests import JobPageQuery, JobQuery, JobRequest
+from worker.jobs import Caller, Kind
+
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"], route_class=GuardedRoute)
+read_router = APIRouter(prefix="/v1/jobs", tags=["jobs"], route_class=DeviceRoute)
+
+
+@router.post("", **starts_work(Job))
+async def submit_a_job(call: Call, body: JobRequest, query: Annotated[JobQuery, Query()]) -> Response:
+    """Queue one frame's signs for reconstruction."""
+    settings = await call.resolve(body)
+    return await submit_job(call, settings, body.upload(body.decoded_signs(), settings), query)
+
+
+@read_router.get("", response_model=Page[Job])
+async def list_jobs(call: Call, query: Annotated[JobPageQuery, Query()]) -> Response:
+    """Newest first, without arrays."""
+    if call.device and query.device_id not in (None, call.device.id):
+        return page_response([], None)
+    caller = Caller(call.caller.owner, call.caller.device_id or query.device_id)
+    jobs, cursor = await call.service.records.page(Kind.JOB, caller, query.status, query.cursor, query.limit)
+    return page_response([render_job(job, "summary") for job in jobs], cursor)
+
+
+@read_router.get("/{job_id}", response_model=Job)
+async def read_a_job(call: Call, job_id: str, query: Annotated[JobQuery, Query()]) -> Response:
+    """An unknown or expired id is a 404."""
+    wait, arrays = call.wait_seconds(query), query.view != "summary"
+    return await job_response(await call.service.wait_for(Kind.JOB, call.caller, job_id, wait, arrays=arrays), query.view)
+
+
+@router.post("/{job_id}/cancel", response_model=Job)
+async def cancel_a_job(call: Call, job_id: str) -> Response:
+    """Stop it, even in mid-solve. A job that has already ended is left as it is."""
+    await call.service.records.cancel(Kind.JOB, call.caller, job_id)
+    return await job_response(await call.service.records.get(Kind.JOB, call.caller, job_id), "summary")
+
+
+@router.post("/{job_id}/retry", **starts_work(Job))
+async def retry_a_job(call: Call, job_id: str, query: Annotated[JobQuery, Query()]) -> Response:
+    """Queue a failed or cancelled job again."""
+    await call.service.records.retry(call.caller, job_id, call.idempotency_key)
+    wait, arrays = call.wait_seconds(query), query.view != "summary"
+    job = await call.service.wait_for(Kind.JOB, call.caller, job_id, wait, arrays=arrays)
+    return await job_response(job, query.view, 200 if wait and job.work.status.ended else 202, f"/v1/jobs/{job_id}")
+
+
+@router.delete("/{job_id}", status_code=204)
+async def delete_a_job(call: Call, job_id: str) -> None:
+    """Stop it if need be, and forget it."""
+    await call.service.records.delete(Kind.JOB, call.caller, job_id)

@@ -1,0 +1,50 @@
+"""Health, status and metrics."""
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_LATEST
+
+from app.metrics import render_metrics
+from app.routes.context import Call, GuardedRoute
+from app.schemas.answers import Health, ServiceStatus
+from worker.errors import UnavailableError
+from worker.store.statistics import read_statistics
+
+open_router = APIRouter(tags=["operations"])
+router = APIRouter(tags=["operations"], route_class=GuardedRoute)
+
+
+@open_router.get("/healthz")
+async def check_life() -> Health:
+    """The API process lives."""
+    return Health(status="ok")
+
+
+@open_router.get("/readyz")
+async def check_readiness(request: Request) -> Health:
+    """Redis answers, and a worker has compiled its kernels and is taking jobs."""
+    if not (await read_statistics(request.app.state.service.link)).workers:
+        raise UnavailableError("No worker is ready. Jobs are accepted, and wait for one.", code="no_workers")
+    return Health(status="ready")
+
+
+@router.get("/v1/status")
+async def read_the_status(call: Call) -> ServiceStatus:
+    """Workers, the queue, and the caller's use of its quota."""
+    statistics = await read_statistics(call.service.link, call.caller.owner)
+    return ServiceStatus(
+        workers=statistics.workers,
+        processes=statistics.processes,
+        running_tasks=statistics.running_tasks,
+        queued_job_frames=int(statistics.counters.get("backlog:job", 0)),
+        queued_batch_frames=int(statistics.counters.get("backlog:batch", 0)),
+        oldest_queued_seconds=statistics.oldest_queued_seconds,
+        stored_bytes=statistics.own_stored_bytes,
+        quota_bytes=call.service.settings.quota_bytes,
+    )
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+async def read_the_metrics(call: Call) -> Response:
+    """For Prometheus. Every API process reports the whole service, so scrape any one."""
+    return Response(render_metrics(await read_statistics(call.service.link)), media_type=CONTENT_TYPE_LATEST)

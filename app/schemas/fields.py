@@ -1,0 +1,99 @@
+"""Field types that accept every honest spelling of a value, and nothing that would change it silently."""
+
+import base64
+import re
+from datetime import datetime
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
+from pydantic import model_validator
+
+from core.errors import InvalidInputError, quoted
+
+_STRAY = re.compile(r"[^A-Za-z0-9+/_\-= \t\r\n]")
+_TO_STANDARD = str.maketrans("-_", "+/", " \t\r\n")
+_RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,12})?(Z|[+-]\d\d:\d\d)", re.ASCII)
+
+
+class Strict(BaseModel):
+    """An unknown field is an error, and a null is the same as leaving the field out."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_and_present(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        # FastAPI's query models hand over every key, so this serves both bodies and queries.
+        if unknown := [name for name in given if name not in cls.__pydantic_fields__]:
+            raise UnknownFieldError(unknown[0], list(cls.__pydantic_fields__))
+        return {name: value for name, value in given.items() if value is not None}
+
+
+class UnknownFieldError(ValueError):
+    def __init__(self, name: str, known: list[str]) -> None:
+        self.name, self.known = name, known
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    return value
+
+
+def _seed(value: object) -> int:
+    if isinstance(value, float):
+        raise ValueError("a float may have lost digits on the way: send the seed as an integer or a decimal string")
+    if isinstance(value, str) and re.fullmatch(r"[0-9]{1,20}", value):
+        value = int(value)
+    if type(value) is not int or not 0 <= value < 2**64:
+        raise ValueError("must be an integer from 0 to 2^64 − 1, or a decimal string of one")
+    return value
+
+
+def _time(text: str) -> str:
+    # In a query, an unescaped + arrives as a space.
+    text = re.sub(r" (?=\d\d:\d\d$)", "+", text)
+    try:
+        if _RFC_3339.fullmatch(text.upper()) and datetime.fromisoformat(re.sub(r":60(?=\D)", ":59", text.upper())):
+            return text
+    except ValueError:
+        pass
+    raise ValueError("must be an RFC 3339 time with a zone, such as 2025-03-01T12:00:00Z")
+
+
+def one_of(names: Any) -> Any:
+    """A string type for the names in one of core's tables."""
+
+    def check(value: str) -> str:
+        if value not in names:
+            raise ValueError(f"must be one of {', '.join(names)}")
+        return value
+
+    return Annotated[str, AfterValidator(check), Field(json_schema_extra={"enum": list(names)})]
+
+
+def decode_base64(text: str, field: str) -> bytes:
+    """Standard or URL-safe, padded or not, wrapped or not. Any other character is an error, never skipped."""
+    if stray := _STRAY.search(text):
+        raise InvalidInputError(f"{field} holds {quoted(stray[0])} at position {stray.start()}, which is not base64", field=field)
+    digits = text.translate(_TO_STANDARD).rstrip("=")
+    if "=" in digits:
+        raise InvalidInputError(f"{field} has padding in the middle: encode all the bytes in one go", field=field)
+    if len(digits) % 4 == 1:
+        raise InvalidInputError(f"{field} has {len(digits)} base64 digits, so some are missing or extra", field=field)
+    return base64.b64decode(digits + "==")
+
+
+NUMERIC = BeforeValidator(_not_boolean)
+Count = Annotated[int, Field(ge=1, le=2**53), NUMERIC]
+Index = Annotated[int, Field(ge=0, le=2**53), NUMERIC]
+Seed = Annotated[
+    int,
+    PlainValidator(_seed),
+    WithJsonSchema({"anyOf": [{"type": "integer", "minimum": 0}, {"type": "string", "pattern": "^[0-9]{1,20}$"}]}),
+]
+Label = Annotated[str, Field(max_length=256)]
+Id = Annotated[str, Field(min_length=1, max_length=64)]
+Time = Annotated[str, Field(max_length=40, json_schema_extra={"format": "date-time"}), AfterValidator(_time)]

@@ -1,0 +1,153 @@
+"""The bodies and queries that the routes take."""
+
+from typing import Annotated, Any, Literal, TypeAlias
+
+import orjson
+from pydantic import AfterValidator, ConfigDict, Field, SkipValidation
+
+from app.formats.cells import DecimalMark
+from app.schemas.explain import validate
+from app.schemas.fields import NUMERIC, Id, Label, Seed, Strict, Time, decode_base64
+from app.schemas.settings import AlgorithmName, SettingsRequest, check_seed
+from core.bits import PackedSigns, packed_size
+from core.errors import InvalidInputError, OneBitError
+from worker.jobs import Failure, Frame, JobSettings, Status, Upload
+
+View: TypeAlias = Literal["full", "sparse", "summary"]
+MOST_WAIT_SECONDS = 60
+_MOST_METADATA_BYTES = 1 << 16
+_LARGEST = 1e300
+"""Small enough that offset + norm × estimate is finite."""
+
+# Sixteen samples, of which number 3 is 2 and number 11 is −1.
+_EXAMPLE_SETTINGS: dict[str, Any] = {"m": 128, "n": 16, "seed": 42, "sparsity": 2}
+_EXAMPLE_FRAME: dict[str, Any] = {"signs": "szLhezIE/lvS4bXB8eRHmA==", "norm": 2.236}
+
+
+class FrameDetails(Strict):
+    norm: Annotated[float, Field(ge=0, le=_LARGEST), NUMERIC] | None = Field(
+        None, description="The Euclidean norm of what was measured. With it, the result has `signal`."
+    )
+    offset: Annotated[float, Field(ge=-_LARGEST, le=_LARGEST), NUMERIC] | None = Field(
+        None, description="What was subtracted before measuring."
+    )
+    mask: str | None = Field(None, description="Packed like signs, in base64. A 0 marks a bit that never arrived.")
+    label: Label | None = None
+    captured_at: Time | None = None
+
+    def upload(self, signs: bytes, settings: JobSettings, seed: int | None = None) -> Upload:
+        mask = None if self.mask is None else decode_base64(self.mask, "mask")
+        for field, packed in (("signs", signs), ("mask", mask)):
+            if packed is not None and len(packed) != packed_size(settings.m):
+                raise InvalidInputError(
+                    f"{field} holds {len(packed)} bytes, but m = {settings.m} needs {packed_size(settings.m)}", field=field
+                )
+        if mask and not PackedSigns(signs, settings.m, settings.bit_order, mask).unpack().any():
+            raise InvalidInputError("mask marks every bit as lost; a 1 marks a bit that arrived", field="mask")
+        check_seed(seed, settings.generator)
+        frame = Frame(self.label, self.captured_at, self.norm, self.offset, None if seed is None else str(seed))
+        return Upload(frame, signs + (mask or b""))
+
+
+class _SignedFrame(FrameDetails):
+    signs: str = Field(description="The packed bits, in base64.")
+
+    def decoded_signs(self) -> bytes:
+        return decode_base64(self.signs, "signs")
+
+
+class JobRequest(SettingsRequest, _SignedFrame):
+    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE_FRAME | _EXAMPLE_SETTINGS]})
+
+
+class FrameRequest(_SignedFrame):
+    seed: Seed | None = Field(None, description="Replaces the shared seed for this frame.")
+
+
+def _small_json(metadata: dict[str, Any]) -> dict[str, Any]:
+    try:
+        # The wrapping leaves room for the levels that an answer puts around it.
+        size = len(text := orjson.dumps([[[metadata]]]))
+    except TypeError:
+        raise ValueError("must be shallow, with valid text and integers of at most 64 bits") from None
+    if size > _MOST_METADATA_BYTES:
+        raise ValueError(f"must take at most {_MOST_METADATA_BYTES} bytes as JSON, not {size}")
+    if orjson.loads(text) != [[[metadata]]]:
+        raise ValueError("must hold no NaN or Infinity")
+    return metadata
+
+
+class BatchRequest(SettingsRequest):
+    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE_SETTINGS | {"frames": [_EXAMPLE_FRAME]}]})
+
+    frames: list[SkipValidation[FrameRequest]] = Field(min_length=1, description="A bad frame fails alone.")
+    metadata: Annotated[dict[str, Any], AfterValidator(_small_json)] | None = Field(None, description="Echoed.")
+
+    def uploads(self, settings: JobSettings) -> list[Upload]:
+        return [_upload_or_refusal(given, settings) for given in self.frames]
+
+
+def _upload_or_refusal(given: object, settings: JobSettings) -> Upload:
+    try:
+        frame = validate(FrameRequest, given)
+        return frame.upload(frame.decoded_signs(), settings, frame.seed)
+    except OneBitError as error:
+        refusal = vars(Failure(error.code, error.detail, error.field))
+    try:
+        label = validate(FrameDetails, {"label": given.get("label")} if isinstance(given, dict) else {}).label
+    except OneBitError:
+        label = None
+    return Upload(Frame(label, refusal=refusal))
+
+
+class DeviceRequest(Strict):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"name": "pump 7", "settings": _EXAMPLE_SETTINGS}]})
+
+    name: Annotated[Label, Field(min_length=1)]
+    settings: SettingsRequest
+
+
+class WaitQuery(Strict):
+    wait: Annotated[float, Field(ge=0)] | None = Field(
+        None, description=f"Seconds to hold the request for the work to end. More than {MOST_WAIT_SECONDS} counts as that."
+    )
+
+
+class JobQuery(WaitQuery):
+    view: View = Field("full", description="sparse leaves out estimate and signal; summary leaves out every array.")
+
+
+class DeviceFrameQuery(JobQuery, FrameDetails):
+    seed: Seed | None = Field(None, description="Replaces the device's seed for this frame.")
+
+
+class ResultsQuery(Strict):
+    view: View = "full"
+    format: Literal["jsonl", "npy"] = "jsonl"
+    field: Literal["estimate", "signal"] = Field("estimate", description="What the rows of the npy array are.")
+
+
+class PageQuery(Strict):
+    limit: int = Field(50, ge=1, le=500)
+    cursor: int | None = Field(None, ge=0, le=2**53, description="The next_cursor of the page before.")
+
+
+class WorkPageQuery(PageQuery):
+    status: Status | None = None
+
+
+class JobPageQuery(WorkPageQuery):
+    device_id: Id | None = None
+
+
+class MatrixQuery(Strict):
+    variable: Label | None = Field(None, description="Which variable of a .mat file, if it holds several matrices.")
+    decimal: DecimalMark | None = Field(None, description="The decimal mark of a CSV file, if it is in doubt.")
+
+
+class PlanQuery(Strict):
+    n: int = Field(ge=1, le=2**32, examples=[1000])
+    sparsity: int = Field(ge=1, le=2**32, examples=[10])
+    snr_db: float = Field(ge=0, le=120, examples=[30])
+    algorithm: AlgorithmName = "biht"  # type: ignore[valid-type]
+    flip_rate: float = Field(0.0, ge=0, lt=0.5)

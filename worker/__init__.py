@@ -1,0 +1,1 @@
+"""Running jobs safely: what a job is, its record in Redis, and the Celery worker that solves it."""

@@ -1,0 +1,154 @@
+"""The Celery worker. Celery runs the pool and delivers the doorbell; the record in Redis is the truth.
+
+Pool processes may be spawned rather than forked, so all they need comes from the environment.
+"""
+
+import logging
+import os
+import secrets
+import signal
+import socket
+from contextlib import suppress
+from functools import cache
+from typing import Any
+from urllib.parse import parse_qs, urlsplit
+
+import psutil
+from celery import Celery, bootsteps, signals
+from celery.worker.consumer import Consumer
+from celery.worker.state import maybe_shutdown
+from kombu import Exchange, Queue
+from threadpoolctl import threadpool_limits
+
+from worker.logs import configure_logging, log
+from worker.runner import Runner
+from worker.settings import Settings
+from worker.store.connection import TIMEOUT_SECONDS, is_outage, redis_url
+from worker.store.schema import DOORBELL_QUEUE, DOORBELL_TASK
+from worker.sweeper import SWEEP_SECONDS, Sweeper
+from worker.warmup import warm_up
+
+_NAME_VARIABLE = "ONEBIT_WORKER_NAME"
+_STOP_SIGNAL = signal.SIGUSR2
+
+celery = Celery("onebit", include=[__name__])
+
+
+def run_worker(settings: Settings, processes: int) -> int:
+    """Serve until SIGTERM or SIGINT, and return the exit status."""
+    configure_logging(settings.log_level)
+    _configure(settings)
+    os.environ[_NAME_VARIABLE] = name = f"{socket.gethostname()}-{secrets.token_hex(4)}"
+    threadpool_limits(1)
+    log("compiling the kernels, or loading them from the cache")
+    warm_up()
+    celery.steps["consumer"].add(_Sweeping)
+    worker = celery.Worker(
+        hostname=name, concurrency=processes, quiet=True, without_gossip=True, without_mingle=True, without_heartbeat=True
+    )
+    worker.start()
+    return int(worker.exitcode or 0)
+
+
+def _configure(settings: Settings) -> None:
+    url = redis_url(settings)
+    if url.startswith("unix://"):
+        parts = urlsplit(url)
+        url = f"redis+socket://{parts.netloc}{parts.path}?virtual_host={parse_qs(parts.query).get('db', ['0'])[0]}"
+    # Celery would prefer this variable, left over from another project, to the setting below.
+    os.environ.pop("CELERY_BROKER_URL", None)
+    celery.conf.update(
+        broker_url=url,
+        broker_use_ssl={"ssl_cert_reqs": "required"} if url.startswith("rediss://") and "?" not in url else False,
+        worker_consumer=f"{__name__}:_PromptConsumer",
+        broker_connection_retry_on_startup=True,
+        broker_transport_options={
+            # The sweep rings again if a message is lost, so Redis need not track deliveries.
+            "ack_emulation": False,
+            "priority_steps": [0],
+            "socket_timeout": 2 * TIMEOUT_SECONDS,
+            "socket_connect_timeout": TIMEOUT_SECONDS,
+        },
+        # A named exchange is a write to Redis, which would keep a worker from starting while it is full.
+        task_queues=[Queue(DOORBELL_QUEUE, Exchange(""), no_declare=True)],
+        task_default_queue=DOORBELL_QUEUE,
+        accept_content=["json"],
+        task_ignore_result=True,
+        # Together these take a message only for an idle process, and leave the rest to other workers.
+        task_acks_late=True,
+        worker_prefetch_multiplier=1,
+        worker_enable_prefetch_count_reduction=False,
+        worker_cancel_long_running_tasks_on_connection_loss=False,
+        worker_enable_remote_control=False,
+        worker_lost_wait=1,
+        worker_proc_alive_timeout=60,
+    )
+
+
+@cache
+def _runner() -> Runner:
+    return Runner(Settings(), holder=f"{os.environ[_NAME_VARIABLE]}/{os.getpid()}")
+
+
+def _drain() -> None:
+    try:
+        _runner().drain()
+    except Exception as error:
+        if not is_outage(error):  # after an outage, the sweep rings again
+            raise
+
+
+def _prepare_pool_process(**_: object) -> None:
+    runner = _runner()
+    signal.signal(_STOP_SIGNAL, lambda *_: runner.stop())
+    if os.environ.get("FORKED_BY_MULTIPROCESSING"):  # spawned, so nothing was inherited
+        threadpool_limits(1)
+        warm_up()
+
+
+def _stop_pool_processes(**_: object) -> None:
+    for child in psutil.Process().children():
+        with suppress(psutil.NoSuchProcess):
+            child.send_signal(_STOP_SIGNAL)
+
+
+def _keep_own_logging(**_: object) -> None:
+    """Celery leaves logging alone when its signal for it has a receiver."""
+    configure_logging(Settings().log_level)
+
+
+class _PromptConsumer(Consumer):  # type: ignore[misc]
+    """Celery backs off to 30 s between tries to reconnect, and has no setting for it."""
+
+    def ensure_connected(self, connection: Any) -> Any:
+        def report(error: Exception, _pause: float) -> None:
+            log("waiting for Redis", logging.WARNING, cause=str(error))
+
+        return connection.ensure_connection(report, interval_start=1, interval_step=0, callback=maybe_shutdown)
+
+
+class _Sweeping(bootsteps.StartStopStep):  # type: ignore[misc]
+    """Sweeps only while the worker is connected and consuming, which is what /readyz asks about."""
+
+    requires = ("celery.worker.consumer.tasks:Tasks",)
+    _timer: Any = None
+
+    def start(self, consumer: Any) -> None:
+        self._sweeper = Sweeper(Settings(), os.environ[_NAME_VARIABLE], consumer.pool.num_processes)
+        self._sweeper.sweep()
+        self._timer = consumer.timer.call_repeatedly(SWEEP_SECONDS, self._sweeper.sweep)
+        log("the worker is ready", processes=consumer.pool.num_processes)
+
+    def stop(self, consumer: Any) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+            self._timer = None
+            self._sweeper.retire()
+
+    shutdown = stop
+
+
+celery.task(name=DOORBELL_TASK)(_drain)
+signals.setup_logging.connect(_keep_own_logging)
+signals.worker_process_init.connect(_prepare_pool_process)
+signals.worker_shutting_down.connect(_stop_pool_processes)

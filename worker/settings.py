@@ -1,0 +1,56 @@
+"""The service's settings, each read from an ONEBIT_* environment variable."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, ByteSize, Field, PositiveFloat, PositiveInt, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from core.errors import InvalidInputError
+
+_MIB = 1 << 20
+_DAY = 24 * 3600
+
+
+def _split(value: object) -> object:
+    return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="ONEBIT_", env_ignore_empty=True, frozen=True)
+
+    redis_url: SecretStr | None = None
+    redis_password: SecretStr | None = None
+    redis_max_memory: ByteSize = ByteSize(4096 * _MIB)
+    log_level: Annotated[Literal["DEBUG", "INFO", "WARNING", "ERROR"], BeforeValidator(str.upper)] = "INFO"
+
+    api_keys: Annotated[list[SecretStr], NoDecode, BeforeValidator(_split)] = []
+    allowed_hosts: Annotated[list[str], NoDecode, BeforeValidator(_split)] = []
+    allow_open_network: bool = False
+    published_on: str | None = None
+
+    max_n: PositiveInt = 1 << 20
+    max_m: PositiveInt = 1 << 22
+    max_philox_entries: PositiveInt = 1 << 28
+    max_float_entries: PositiveInt = 1 << 26
+    max_body_bytes: ByteSize = ByteSize(16 * _MIB)
+    max_matrix_bytes: ByteSize = ByteSize(512 * _MIB)
+    max_batch_frames: PositiveInt = 10_000
+    max_queued_frames: PositiveInt = 200_000
+    quota_bytes: ByteSize = ByteSize(2048 * _MIB)
+    rate_limit: PositiveFloat = 5000
+    default_ttl_seconds: PositiveInt = _DAY
+    max_ttl_seconds: PositiveInt = 30 * _DAY
+
+    time_limit_seconds: PositiveFloat = 300
+    lease_seconds: float = Field(default=6, ge=2)
+    drain_seconds: float = Field(default=5, ge=0)
+    matrix_cache_bytes: ByteSize = ByteSize(512 * _MIB)
+
+
+def load_settings() -> Settings:
+    """The message leaves out the value at fault, which may be a secret."""
+    try:
+        return Settings()
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InvalidInputError(f"ONEBIT_{str(first['loc'][0]).upper()} is not valid: {first['msg']}") from None

@@ -1,0 +1,93 @@
+"""Connections to Redis that fail fast, and the one error that an outage becomes."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Any
+from urllib.parse import quote, urlsplit
+
+import redis
+import redis.asyncio
+from redis.backoff import NoBackoff
+from redis.commands.core import AsyncScript
+
+from core.errors import InvalidInputError
+from worker.errors import UnavailableError
+from worker.settings import Settings
+from worker.store.schema import script_source
+
+TIMEOUT_SECONDS = 2.0
+_CONNECTIONS = 4
+_OPTIONS: dict[str, Any] = {"socket_timeout": TIMEOUT_SECONDS, "socket_connect_timeout": TIMEOUT_SECONDS, "protocol": 2}
+_REFUSALS = ("MISCONF", "BUSY", "OOM", "READONLY", "NOREPLICAS", "MASTERDOWN")
+
+
+def redis_url(settings: Settings) -> str:
+    url = settings.redis_url.get_secret_value() if settings.redis_url else ""
+    if not url.startswith(("redis://", "rediss://", "unix://")):
+        raise InvalidInputError(
+            "ONEBIT_REDIS_URL must name a Redis server, as in redis://localhost:6379/0. "
+            "`onebit serve` brings its own."
+        )
+    if settings.redis_password is None:
+        return url
+    scheme, _, rest = url.partition("://")
+    user, password = urlsplit(url).username or "", quote(settings.redis_password.get_secret_value(), safe="")
+    return f"{scheme}://{user}:{password}@{rest.rpartition('@')[2]}"
+
+
+def connect(settings: Settings) -> redis.Redis:
+    return redis.Redis.from_url(redis_url(settings), retry=redis.retry.Retry(NoBackoff(), 0), **_OPTIONS)
+
+
+def is_outage(error: BaseException) -> bool:
+    """Whether Redis is unreachable or refuses all writes for now, as opposed to a fault in a command."""
+    passing = (redis.ConnectionError, redis.TimeoutError, redis.OutOfMemoryError, redis.ReadOnlyError, OSError)
+    return isinstance(error, passing) or (isinstance(error, redis.ResponseError) and str(error).startswith(_REFUSALS))
+
+
+class Link:
+    """An API process's few connections, shared by all its requests."""
+
+    def __init__(self, settings: Settings) -> None:
+        retry = redis.asyncio.retry.Retry(NoBackoff(), 0)
+        self.client: Any = redis.asyncio.Redis.from_url(redis_url(settings), retry=retry, **_OPTIONS)
+        self._turns = asyncio.Semaphore(_CONNECTIONS)
+        self._timeouts = 0
+        self._scripts: dict[str, AsyncScript] = {}
+
+    @asynccontextmanager
+    async def turn(self) -> AsyncIterator[Any]:
+        """Waiting behind a busy Redis has no deadline, but one time-out fails all who were waiting."""
+        timeouts = self._timeouts
+        async with self._turns:
+            try:
+                if self._timeouts != timeouts:
+                    raise redis.ConnectionError
+                yield self.client
+            except Exception as error:
+                if not is_outage(error):
+                    raise
+                self._timeouts += isinstance(error, redis.TimeoutError)
+                denied = isinstance(error, redis.AuthenticationError)
+                cause = "refuses this service's password" if denied else "is not answering, or takes no writes"
+                raise UnavailableError(f"Redis {cause}. Try again.", code="redis_unavailable") from error
+
+    async def run(self, script: str, *arguments: bytes | str | int | float) -> Any:
+        if script not in self._scripts:
+            self._scripts[script] = self.client.register_script(script_source(script))
+        async with self.turn():
+            return await self._scripts[script](args=arguments)
+
+    async def read(self, key: str, *fields: str) -> list[Any]:
+        async with self.turn() as client:
+            values: list[Any] = await client.hmget(key, fields)
+            return values
+
+    async def page(self, index: str, cursor: int | None, limit: int) -> tuple[list[str], int | None]:
+        """Ids from a sorted set, newest first, and the cursor for the next page if there is one."""
+        async with self.turn() as client:
+            newest = "+inf" if cursor is None else f"({cursor}"
+            found = await client.zrevrangebyscore(index, newest, "-inf", 0, limit + 1, withscores=True)
+        following = int(found[limit - 1][1]) if len(found) > limit else None
+        return [member.decode() for member, _ in found[:limit]], following

@@ -1,0 +1,109 @@
+"""The worker's side of the store: claim frames under a lease, renew it, and commit or hand back."""
+
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import orjson
+
+from core.arrays import Floats
+from core.errors import InvalidInputError
+from worker.jobs import Frame, JobSettings, Upload
+from worker.outcomes import Outcome
+from worker.settings import Settings
+from worker.store.connection import connect
+from worker.store.schema import SOLVE_BUCKETS, check_format, matrix_key, script_source
+
+
+@dataclass(frozen=True)
+class Task:
+    """A run of frames from one job or batch, leased to one process."""
+
+    name: str
+    owner: str
+    queue_ms: int
+    stored_format: bytes
+    stored_settings: bytes
+    stored_frames: list[bytes]
+
+    @property
+    def work_id(self) -> str:
+        return self.name.partition(":")[0]
+
+    def __len__(self) -> int:
+        return len(self.stored_frames) // 2
+
+    @cached_property
+    def settings(self) -> JobSettings:
+        check_format(self.stored_format)
+        return JobSettings.from_json(orjson.loads(self.stored_settings))
+
+    def read_upload(self, index: int) -> Upload:
+        return Upload(Frame(**orjson.loads(self.stored_frames[2 * index])), self.stored_frames[2 * index + 1])
+
+
+class Leases:
+    def __init__(self, settings: Settings) -> None:
+        self._client: Any = connect(settings)
+        self._lease_ms = round(1000 * settings.lease_seconds)
+        names = "claim", "commit", "renew", "release", "sweep", "retire"
+        self._scripts = {name: self._client.register_script(script_source(name)) for name in names}
+
+    def claim(self, holder: str) -> Task | None:
+        return _task(self._run("claim", holder, self._lease_ms))
+
+    def renew(self, holder: str, task: Task, progress: float) -> bool:
+        """False once the lease is lost: the work was cancelled or deleted, or given to another."""
+        return bool(self._run("renew", holder, task.name, self._lease_ms, round(progress, 3)))
+
+    def commit(
+        self, holder: str, task: Task, outcomes: Sequence[Outcome], seconds: Sequence[float], claim_next: bool
+    ) -> tuple[bool, Task | None]:
+        """Store the outcomes of the task's first frames, and queue the rest again.
+
+        Returns whether the lease still stood, and the next task, which rides along to save a trip.
+        """
+        counts: dict[str, float] = dict(Counter(f"solve:{bisect_left(SOLVE_BUCKETS, each)}" for each in seconds))
+        counts["solve:seconds"] = sum(seconds)
+        parts = [part for outcome in outcomes for part in (outcome.summary, outcome.arrays)]
+        stood, following = self._run("commit", holder, task.name, self._lease_ms * claim_next, orjson.dumps(counts), *parts)
+        return bool(stood), _task(following)
+
+    def release(self, holder: str, task_name: str, reason: Literal["shutdown", "crash"]) -> None:
+        self._run("release", holder, task_name, reason)
+
+    def sweep(self, worker: str, processes: int, reclaim: bool) -> dict[str, str]:
+        """Report this worker alive, and tidy up for all. Returns the holder of each leased task."""
+        pairs = [part.decode() for part in self._run("sweep", worker, processes, self._lease_ms, int(reclaim))]
+        return dict(zip(pairs[::2], pairs[1::2], strict=True))
+
+    def retire(self, worker: str) -> None:
+        self._run("retire", worker)
+
+    def read_matrix(self, owner: str, matrix_id: str) -> Floats:
+        key = matrix_key(owner, matrix_id)
+        stored, m, n, pieces = self._client.hmget(key, "format", "m", "n", "pieces")
+        gone = InvalidInputError("matrix_id names a matrix that has been deleted", field="matrix_id")
+        if stored is None:
+            raise gone
+        check_format(stored)
+        matrix, filled = np.empty((int(m), int(n))), 0
+        for index in range(int(pieces)):
+            if (piece := self._client.hget(key, f"piece:{index}")) is None:
+                raise gone
+            matrix.reshape(-1)[filled : (filled := filled + len(piece) // 8)] = np.frombuffer(piece, "<f8")
+        return matrix
+
+    def _run(self, script: str, *arguments: bytes | str | float) -> Any:
+        return self._scripts[script](args=arguments)
+
+
+def _task(reply: list[Any] | None) -> Task | None:
+    if not reply:
+        return None
+    name, owner, queue_ms, stored_format, settings, frames = reply
+    return Task(name.decode(), owner.decode(), queue_ms, stored_format, settings, frames)

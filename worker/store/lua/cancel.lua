@@ -1,0 +1,4 @@
+local work = load_own_work(unpack(ARGV))
+if not work then return 'missing' end
+cancel(work)
+return 'done'

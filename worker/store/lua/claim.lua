@@ -1,0 +1,2 @@
+local holder, lease_ms = unpack(ARGV)
+return claim(holder, lease_ms)

@@ -1,0 +1,48 @@
+"""The housekeeping that each worker's main process does between messages."""
+
+import logging
+
+import psutil
+
+from worker.logs import log
+from worker.settings import Settings
+from worker.store.connection import is_outage
+from worker.store.leases import Leases
+
+SWEEP_SECONDS = 1.0
+_SWEEPS_OF_GRACE = 2
+"""After an outage every lease looks lapsed. This long is left for their holders to renew them."""
+
+
+class Sweeper:
+    def __init__(self, settings: Settings, worker: str, processes: int) -> None:
+        self._leases, self._worker, self._processes = Leases(settings), worker, processes
+        self._sweeps_in_a_row = 0
+
+    def sweep(self) -> None:
+        try:
+            holders = self._leases.sweep(self._worker, self._processes, self._sweeps_in_a_row >= _SWEEPS_OF_GRACE)
+            for task, holder in holders.items():
+                worker, _, pid = holder.rpartition("/")
+                if worker == self._worker and not _is_alive(int(pid)):
+                    log("a pool process died while solving", logging.WARNING, job_id=task.partition(":")[0])
+                    self._leases.release(holder, task, "crash")
+            self._sweeps_in_a_row += 1
+        except Exception as error:
+            if not is_outage(error):
+                raise
+            self._sweeps_in_a_row = 0
+
+    def retire(self) -> None:
+        try:
+            self._leases.retire(self._worker)
+        except Exception as error:
+            if not is_outage(error):
+                raise
+
+
+def _is_alive(pid: int) -> bool:
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

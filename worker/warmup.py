@@ -1,0 +1,25 @@
+"""Compiles every kernel, or loads it from the cache, so that no job waits for a compiler."""
+
+import logging
+
+import numpy as np
+
+from core.sensing import GENERATORS
+from core.sensing.gaussian import default_stream_is_intact
+from core.simulation import draw_trial, sparse_signal
+from worker.logs import log
+
+
+def warm_up() -> None:
+    """Kernels are compiled for each type of array, so take every kind of matrix down every path."""
+    rng = np.random.default_rng(0)
+    generators = set(GENERATORS)
+    if not default_stream_is_intact():
+        log("this NumPy has changed its default stream: jobs with generator numpy will fail", logging.WARNING)
+        generators.remove("numpy")
+    for generator in generators:
+        for basis in ("identity", "dct"):
+            for k in (2, 64):
+                trial = draw_trial(rng, sparse_signal(rng, 64, k), 512, generator=generator, basis=basis)
+                trial.solve("biht", sparsity=2, max_iterations=5)
+                trial.solve("bayes")
