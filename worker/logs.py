@@ -30,7 +30,7 @@ def configure_logging(level: str) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonFormatter())
     # The libraries' own notes on every message and connection would drown the service's.
-    logging.basicConfig(level=logging.DEBUG if level == "DEBUG" else logging.WARNING, handlers=[handler], force=True)
+    logging.basicConfig(level="WARNING" if level == "INFO" else level, handlers=[handler], force=True)
     logging.captureWarnings(True)
     _log.setLevel(level)
 

@@ -14,6 +14,7 @@ COMMENT_MARKS = ("#", "%", "//")
 _DELIMITERS = ("\t", ";", "|", ",", None)
 """In order of preference. A comma that could be a decimal mark is one if another delimiter fits."""
 _JUDGED_CHARACTERS = 4096
+_WORD = re.compile(r"[^\W\d_eE]")
 _UNIT = re.compile(r"[\[(].*[\])]|\S{0,2}")
 
 
@@ -52,7 +53,9 @@ def _find_dialect(lines: list[str], decimal: DecimalMark | None) -> Dialect:
     dialects = [Dialect(delimiter, mark) for delimiter in _DELIMITERS for mark in marks]
     if decimal == "comma":  # the user says that an unquoted comma is no delimiter
         dialects = [each for each in dialects if each.delimiter != "," or any('"' in line for line in lines)]
-    fits = {dialect: _fit(lines, dialect) for dialect in dialects}
+    # A header such as "Channel 1" would vote for white space, so early lines with words have no say.
+    voters = [line for i, line in enumerate(lines) if i >= len(lines) // 2 or not _WORD.search(line)]
+    fits = {dialect: _fit(voters, dialect) for dialect in dialects}
     best = max(dialects, key=fits.__getitem__)
     rivals = [dialect for dialect in dialects if fits[dialect] == fits[best] > 0]
     return _settle(best, rivals, lines) if decimal is None else best

@@ -1,0 +1,78 @@
+"""`onebit encode`: a recording in, a batch request out."""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from core.errors import InvalidInputError, OneBitError, quoted
+from onebit.batches import batch_request
+from onebit.commands.terminal import counted, say
+from onebit.encoder import measure_all
+from onebit.transport import to_json
+from onebit.wire import Generator
+
+Option = typer.Option
+
+
+def encode(
+    file: Annotated[Path, typer.Argument(help="A CSV or text, .npy, WAV or .mat file.")],
+    n: Annotated[int, Option(help="Samples in a frame.")],
+    m: Annotated[int, Option(help="Bits for a frame.")],
+    seed: Annotated[int, Option(help="The seed of the matrix.")],
+    column: Annotated[str | None, Option(help="A column, channel or variable: its name, or its number from 1.")] = None,
+    decimal: Annotated[Literal["point", "comma"] | None, Option(help="The decimal mark, if in doubt.")] = None,
+    rate: Annotated[float | None, Option(min=1e-12, max=1e15, help="The sample rate in hertz, if the file does not say.")] = None,
+    keep_mean: Annotated[bool, Option("--keep-mean", help="For a signal that is mostly zeros.")] = False,
+    generator: Generator = "philox",
+    basis: Annotated[str, Option(help="dct, identity, or a wavelet such as sym8.")] = "dct",
+    algorithm: Annotated[str | None, Option(help="Default: biht with --sparsity, else bayes.")] = None,
+    sparsity: int | None = None,
+    max_iterations: int | None = None,
+    keep: Literal["best", "last"] | None = None,
+    project_to_sphere: Annotated[bool | None, Option("--project-to-sphere")] = None,
+    step: float | None = None,
+    margin: float | None = None,
+    known_support: Annotated[list[int] | None, Option(help="Once for each index.")] = None,
+    ttl_seconds: int | None = None,
+) -> None:
+    """Cut a recording into frames, measure them, and print a batch request."""
+    from onebit.files.framing import FLAT_LABEL, cut
+    from onebit.files.reading import read_recording
+
+    given = {
+        "basis": basis,
+        "algorithm": algorithm,
+        "sparsity": sparsity,
+        "max_iterations": max_iterations,
+        "keep": keep,
+        "project_to_sphere": project_to_sphere,
+        "step": step,
+        "margin": margin,
+        "known_support": known_support or None,
+        "ttl_seconds": ttl_seconds,
+    }
+    settings = {name: value for name, value in given.items() if value is not None}
+    _check(settings | {"m": m, "n": n, "seed": seed, "generator": generator})
+    try:
+        recording = read_recording(file, column, decimal)
+    except OneBitError as error:
+        raise InvalidInputError(f"{quoted(file.name, 80)}: {error.detail}") from None
+    samples, outline, notes = cut(replace(recording, sample_rate=rate or recording.sample_rate), n)
+    frames = measure_all(samples, m, seed, generator=generator, remove_mean=not keep_mean)
+    frames = [frame if frame.norm else replace(frame, label=FLAT_LABEL) for frame in frames]
+    if flat := [index for index, frame in enumerate(frames) if not frame.norm]:
+        notes.append(f"{counted(len(flat), 'flat frame')}, from frame {flat[0]}, will come back exactly.")
+    for note in (*recording.notes, *notes, f"Encoded {counted(len(frames), 'frame')} of {m} bits."):
+        say(note)
+    typer.echo(to_json(batch_request(frames, **settings, metadata=asdict(outline))))
+
+
+def _check(settings: dict[str, Any]) -> None:
+    """The service's own checks, so that a mistake shows now and in the same words."""
+    from app.schemas.explain import validate
+    from app.schemas.settings import SettingsRequest
+    from worker.settings import load_settings
+
+    validate(SettingsRequest, settings).resolve(load_settings(), None)

@@ -1,0 +1,42 @@
+"""`onebit plan`. It needs no service."""
+
+import json
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from onebit.commands.terminal import say
+
+
+def plan(
+    n: Annotated[int, typer.Option(help="Samples in a frame.")],
+    sparsity: Annotated[int, typer.Option(help="Coefficients that matter.")],
+    snr_db: Annotated[float, typer.Option(help="The mean SNR to reach.")],
+    algorithm: str = "biht",
+    flip_rate: Annotated[float, typer.Option(help="The share of bits that the link flips.")] = 0.0,
+    as_json: Annotated[bool, typer.Option("--json", help="Print what GET /v1/plan answers.")] = False,
+) -> None:
+    """Say how many bits a target SNR takes."""
+    from app.schemas.explain import validate
+    from app.schemas.requests import PlanQuery
+    from core import planner
+
+    validate(PlanQuery, {"n": n, "sparsity": sparsity, "snr_db": snr_db, "algorithm": algorithm, "flip_rate": flip_rate})
+    answer = planner.plan(n, sparsity, snr_db, algorithm, flip_rate)
+    if as_json:
+        typer.echo(json.dumps(asdict(answer), indent=2))
+        return
+    bounds = answer.bounds
+    typer.echo(
+        f"Take m = {answer.m} bits ({answer.bytes} bytes) a frame, "
+        f"for a mean of {answer.expected_snr_db} dB with {algorithm}.\n\n"
+        f"{bounds.caveat}\n"
+        f"  most information in the bits (Corollary 1)   {bounds.information_bits:,.0f} bits\n"
+        f"  least worst-case error (Theorem 1)           {bounds.error_floor:.2g}\n"
+        f"  m that guarantees the error (Theorem 2)      {bounds.m_guaranteeing_error:,}\n"
+        f"  m that guarantees an embedding (Theorem 3)   {bounds.m_guaranteeing_embedding:,}\n"
+        f"  flips from noise at this SNR (Lemma 4)       {bounds.flip_rate_from_noise:.2%}"
+    )
+    for note in answer.notes:
+        say(f"Note: {note}")

@@ -1,0 +1,114 @@
+"""`onebit submit`: a batch request in, the recording out."""
+
+import json
+import sys
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+import typer
+
+from core.errors import InvalidInputError
+from onebit.answers import Batch
+from onebit.client import DEFAULT_URL, Client
+from onebit.commands.terminal import ApiKey, Patience, Url, counted, progress_bar, say
+
+if TYPE_CHECKING:
+    from onebit.files.framing import Outline
+
+
+def submit(
+    request: Annotated[Path | None, typer.Argument(help="What `onebit encode` printed, or - for standard input.")] = None,
+    batch: Annotated[list[str] | None, typer.Option(help="Pick up this batch instead. Once for each id.")] = None,
+    out: Annotated[Path | None, typer.Option(help="A .npy, .csv or .wav recording, or .jsonl for every result.")] = None,
+    rate: Annotated[float | None, typer.Option(min=1e-12, max=1e15, help="The sample rate in hertz.")] = None,
+    url: Url = DEFAULT_URL,
+    api_key: ApiKey = None,
+    patience: Patience = 20,
+) -> None:
+    """Send a batch request, wait for it, and write the recording. Exits with 1 if any frame failed."""
+    from onebit.files.framing import Outline
+    from onebit.files.writing import check_target
+
+    if (request is None) == (not batch):
+        raise InvalidInputError("give either a request file or --batch ID")
+    with Client(url, api_key, patience=patience) as client:
+        batches, body = [client.batch(each) for each in dict.fromkeys(batch or [])], request and _read_request(request)
+        outline = Outline.from_metadata(body.get("metadata") if body else batches[0].metadata)
+        outline = replace(outline, sample_rate=rate or outline.sample_rate)
+        if out:
+            check_target(out, outline)
+        if body:
+            batches = list(client.submit_request(body))
+            say(f"Accepted. To pick it up again: onebit submit {' '.join(f'--batch {each.id}' for each in batches)}")
+        _follow(client, batches)
+        lines = [line for each in batches for line in client.batch_lines(each.id, "summary")]
+        failed = _report(lines)
+        if out:
+            _write(client, batches, outline, out)
+    raise typer.Exit(1 if failed else 0)
+
+
+def _read_request(path: Path) -> dict[str, Any]:
+    try:
+        # From bytes, JSON finds the encoding, which is UTF-16 after a redirection in PowerShell.
+        body = json.loads(sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise InvalidInputError(f"{path} is not JSON ({error}). `onebit encode` makes a request from a recording.") from None
+    if not (isinstance(body, dict) and isinstance(body.get("frames"), list) and isinstance(body.get("metadata") or {}, dict)):
+        raise InvalidInputError(f"{path} is not a batch request, which is an object with a list of frames")
+    return body
+
+
+def _follow(client: Client, batches: list[Batch]) -> None:
+    with progress_bar() as progress:
+        bar, before = progress.add_task("Frames", total=sum(each.counts["total"] for each in batches)), 0
+        for batch in batches:
+            for now in client.follow_batch(batch.id):
+                progress.update(bar, completed=before + now.counts["succeeded"] + now.counts["failed"])
+            before += batch.counts["total"]
+
+
+def _report(lines: list[dict[str, Any]]) -> int:
+    """Sum up the frames, with one line for each kind of trouble. Returns how many have no result."""
+    from onebit.files.framing import FLAT_LABEL
+
+    troubles: dict[str, list[tuple[int, str]]] = defaultdict(list)
+    figures = []
+    for index, line in enumerate(lines):
+        if line["result"] is None:
+            error = line["error"] or {"code": "cancelled", "detail": "The batch was cancelled."}
+            troubles[f"Failed ({error['code']})"].append((index, error["detail"]))
+        elif line["label"] != FLAT_LABEL:  # a flat frame has no bits to fit, and is exact all the same
+            figures.append(line["result"]["diagnostics"]["estimated_snr_db"])
+            for warning in line["result"]["warnings"]:
+                troubles[f"Warning ({warning['code']})"].append((index, warning["message"]))
+    failed = sum(line["result"] is None for line in lines)
+    quality = f" The median estimated SNR is {np.median(figures):.1f} dB." if figures and None not in figures else ""
+    say(f"{len(lines) - failed} of {counted(len(lines), 'frame')} succeeded.{quality}")
+    for kind, cases in troubles.items():
+        say(f"{kind}: {counted(len(cases), 'frame')}. Frame {cases[0][0]}: {cases[0][1]}")
+    return failed
+
+
+def _write(client: Client, batches: list[Batch], outline: "Outline", out: Path) -> None:
+    from onebit.files.writing import write_recording
+
+    if out.suffix.lower() == ".jsonl":
+        with out.open("w", encoding="utf-8") as file:
+            for index, line in enumerate(line for each in batches for line in client.batch_lines(each.id)):
+                file.write(json.dumps(line | {"index": index}) + "\n")
+        say(f"Wrote {out}.")
+        return
+    frames = np.concatenate([client.batch_array(each.id, "signal") for each in batches])
+    if np.isnan(frames[:, 0]).any():
+        estimates = np.concatenate([client.batch_array(each.id, "estimate") for each in batches])
+        if (unscaled := np.isnan(frames[:, 0]) & ~np.isnan(estimates[:, 0])).any():
+            frames[unscaled] = estimates[unscaled]
+            say(f"{counted(int(unscaled.sum()), 'frame')} had no norm, and so have unit norm.")
+    if frames.size < (outline.length or 0):
+        raise InvalidInputError("the recording was sent as several batches; give --batch for each, in order")
+    write_recording(out, samples := outline.join(frames), outline)
+    say(f"Wrote {counted(len(samples), 'sample')} to {out}.")

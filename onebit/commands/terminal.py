@@ -1,0 +1,29 @@
+"""What the commands share: messages on standard error, progress bars, and the options that name a service."""
+
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+Url = Annotated[str, typer.Option(envvar="ONEBIT_URL", help="The service.")]
+ApiKey = Annotated[str | None, typer.Option(envvar="ONEBIT_API_KEY", help="If the service has keys.")]
+Patience = Annotated[float, typer.Option(min=0, help="Seconds to keep trying a service that is away or busy.")]
+
+
+def say(message: str) -> None:
+    """A message may quote a file, so control characters are shown and not obeyed."""
+    typer.echo("".join(c if c.isprintable() else repr(c)[1:-1] for c in message), err=True)
+
+
+def complain(message: str) -> None:
+    say(f"Error: {message}")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def progress_bar() -> Progress:
+    columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True)
+    return Progress(*columns, console=Console(stderr=True))

@@ -1,0 +1,1 @@
+"""Recordings on disk: reading one, cutting it into frames, and writing it back."""

@@ -1,0 +1,79 @@
+"""The wire format's matrices in plain NumPy. It is also the reference for the compiled forms."""
+
+import hashlib
+from collections.abc import Iterator
+from functools import cache
+from statistics import NormalDist
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from onebit.errors import OneBitError
+
+Generator: TypeAlias = Literal["philox", "hadamard", "numpy", "numpy-legacy"]
+
+QUANTILES = np.array([round(44 * NormalDist().inv_cdf((b + 0.5) / 256)) for b in range(256)], np.int8)
+_ENTRIES_AT_ONCE = 1 << 19
+_NUMPY_STREAM_DIGEST = "3c64112bd1b2f0de"
+
+
+def philox(counter: list[Any], key: tuple[int, int]) -> NDArray[np.uint32]:
+    """Philox4x32-10 for four words of counter, which broadcast. The output's words lie on a last axis."""
+    c0, c1, c2, c3 = (word.astype(np.uint64) for word in np.broadcast_arrays(*counter))
+    for step in range(10):
+        first, second = 0xD2511F53 * c0, 0xCD9E8D57 * c2
+        c0 = (second >> 32) ^ c1 ^ ((key[0] + step * 0x9E3779B9) % 2**32)
+        c2 = (first >> 32) ^ c3 ^ ((key[1] + step * 0xBB67AE85) % 2**32)
+        c1, c3 = second & 0xFFFFFFFF, first & 0xFFFFFFFF
+    return np.stack([c0, c1, c2, c3], axis=-1).astype("<u4")
+
+
+def stream(seed: int, rows: range, tag: int, length: int) -> NDArray[np.uint8]:
+    """The first `length` bytes of each row's stream."""
+    words = philox([np.arange(-(-length // 16)), np.array(rows)[:, None], tag, 0], (seed % 2**32, seed >> 32))
+    return words.view(np.uint8).reshape(len(rows), -1)[:, :length]
+
+
+def project(generator: Generator, seed: int, m: int, frames: NDArray[Any]) -> Iterator[NDArray[Any]]:
+    """Φx for each row x of `frames`, a few measurements at a time. Integers are summed exactly."""
+    n, largest = frames.shape[1], float(np.abs(frames).max())
+    exact = frames.dtype.kind == "i"
+    if generator == "hadamard":
+        size = max(64, 1 << (n - 1).bit_length())
+        frames = frames if exact and largest * n**0.5 * size**1.5 < 2**63 else frames.astype(float)
+        for block, first in enumerate(range(0, m, size)):
+            yield _hadamard_block(seed, block, size, frames)[:, : m - first]
+        return
+    # Floating point is far faster, and as exact while the sums fit its 53 bits.
+    if not (generator == "philox" and exact and 2**53 <= 127 * n * largest < 2**63):
+        frames = frames.astype(float)
+    for rows in _dense_rows(generator, seed, m, n):
+        yield frames @ rows.astype(frames.dtype).T
+
+
+def _dense_rows(generator: Generator, seed: int, m: int, n: int) -> Iterator[NDArray[Any]]:
+    step = max(_ENTRIES_AT_ONCE // n, 1)
+    pieces = [range(first, min(first + step, m)) for first in range(0, m, step)]
+    if generator == "philox":
+        return (QUANTILES[stream(seed, rows, 0, n)] for rows in pieces)
+    if generator == "numpy" and _numpy_stream_digest() != _NUMPY_STREAM_DIGEST:
+        raise OneBitError(f"NumPy {np.__version__} no longer draws the numpy generator's matrix; use philox")
+    source = np.random.default_rng(seed) if generator == "numpy" else np.random.RandomState(seed)
+    return (source.standard_normal((len(rows), n)) for rows in pieces)
+
+
+@cache
+def _numpy_stream_digest() -> str:
+    return hashlib.sha256(np.random.default_rng(0).standard_normal(100_000).astype("<f4")).hexdigest()[:16]
+
+
+def _hadamard_block(seed: int, block: int, size: int, frames: NDArray[Any]) -> NDArray[Any]:
+    values = np.pad(frames, ((0, 0), (0, size - frames.shape[1])))
+    for tag in (1, 2, 3):
+        negated = np.unpackbits(stream(seed, range(block, block + 1), tag, size // 8), bitorder="little")
+        values *= 1 - 2 * negated.astype(np.int8)
+        for stage in range(size.bit_length() - 1):
+            pairs = values.reshape(-1, 2, 1 << stage)
+            pairs[:, 0], pairs[:, 1] = pairs[:, 0] + pairs[:, 1], pairs[:, 0] - pairs[:, 1]
+    return values
