@@ -72,12 +72,13 @@ def _owner_of(key: bytes) -> str:
 
 
 def check_exposure(settings: Settings, host: str) -> None:
-    """Refuse to be reachable from other machines without keys. In a container, the published address counts."""
+    """Refuse to be open to other machines without keys. In a container, the published address counts."""
     address = settings.published_on or host
     if not (settings.api_keys or settings.allow_open_network or _is_local(address)):
         raise InvalidInputError(
-            f"Listening on {address or 'every address'} without keys would let anyone on the network use and read "
-            "everything. Set ONEBIT_API_KEYS, or if that is what you want, ONEBIT_ALLOW_OPEN_NETWORK=true."
+            f"Listening on {address or 'every address'} without keys would let anyone on the network use "
+            "and read everything. Set ONEBIT_API_KEYS, or if that is what you want, "
+            "ONEBIT_ALLOW_OPEN_NETWORK=true."
         )
 
 
@@ -87,7 +88,10 @@ def check_browser_rules(settings: Settings, method: str, headers: Headers) -> No
         return
     host = headers.get("host", "localhost").lower()
     try:
-        name, origin = urlsplit(f"//{host}").hostname or "", urlsplit(headers.get("origin", f"//{host}")).netloc
+        name, origin = (
+            urlsplit(f"//{host}").hostname or "",
+            urlsplit(headers.get("origin", f"//{host}")).netloc,
+        )
     except ValueError:
         name = origin = ""
     opened = settings.allow_open_network and _address(name) is not None

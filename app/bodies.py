@@ -27,7 +27,8 @@ async def stream_body(request: Request, limit: int) -> AsyncIterator[bytes]:
     encoding = request.headers.get("content-encoding", "").strip().lower() or "identity"
     if encoding not in ("identity", "gzip", "x-gzip", "deflate"):
         raise MalformedError(
-            f"Content-Encoding is {quoted(encoding)}, but must be gzip, deflate or absent", field="Content-Encoding"
+            f"Content-Encoding is {quoted(encoding)}, but must be gzip, deflate or absent",
+            field="Content-Encoding",
         )
     inflater = None if encoding == "identity" else _Inflater()
     received = produced = 0
@@ -69,7 +70,9 @@ def parse_json(body: bytes, content_type: str) -> dict[str, Any]:
             + (". It looks cut short." if cut else f", near {quoted(text[error.pos :], 20)}.")
         ) from None
     except (RecursionError, ValueError):
-        raise MalformedError("The body is nested too deeply, or holds a number of thousands of digits.") from None
+        raise MalformedError(
+            "The body is nested too deeply, or holds a number of thousands of digits."
+        ) from None
     if not isinstance(value, dict):
         raise MalformedError(f"The body is a JSON {type(value).__name__}, but must be an object.")
     return value
@@ -77,7 +80,9 @@ def parse_json(body: bytes, content_type: str) -> dict[str, Any]:
 
 def _decode(body: bytes, content_type: str) -> str:
     if body.startswith(b"\x1f\x8b"):
-        raise MalformedError("The body is gzip, so it needs the header Content-Encoding: gzip.", field="Content-Encoding")
+        raise MalformedError(
+            "The body is gzip, so it needs the header Content-Encoding: gzip.", field="Content-Encoding"
+        )
     try:
         return body.decode(json.detect_encoding(body))
     except UnicodeDecodeError as error:
@@ -85,7 +90,9 @@ def _decode(body: bytes, content_type: str) -> str:
         header["content-type"] = content_type
         if header.get_content_charset() in ("iso-8859-1", "latin1", "windows-1252"):
             return body.decode("cp1252", errors="replace")
-        raise MalformedError(f"The body is not JSON text: byte {error.start} is not valid {error.encoding}.") from None
+        raise MalformedError(
+            f"The body is not JSON text: byte {error.start} is not valid {error.encoding}."
+        ) from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -119,5 +126,7 @@ class _Inflater:
             try:
                 yield self._member.decompress(data, _INFLATED_PIECE)
             except zlib.error:
-                raise MalformedError("The body is not the compressed data that Content-Encoding says.") from None
+                raise MalformedError(
+                    "The body is not the compressed data that Content-Encoding says."
+                ) from None
             data = self._member.unused_data if self._member.eof else self._member.unconsumed_tail

@@ -14,12 +14,20 @@ from core.errors import InvalidInputError, TooLargeError
 from worker.settings import Settings
 
 
-async def convert_matrix(source: Path, target: Path, query: MatrixQuery, settings: Settings) -> tuple[str, int, int]:
+async def convert_matrix(
+    source: Path, target: Path, query: MatrixQuery, settings: Settings
+) -> tuple[str, int, int]:
     """Write the matrix to `target` as float64 rows. Returns its id, m and n."""
     limits = settings.max_m, settings.max_n, settings.max_float_entries
     order = json.dumps([str(source), str(target), query.variable, query.decimal, limits])
     process = await asyncio.create_subprocess_exec(
-        sys.executable, "-P", "-m", "app.formats.matrix", order, stdout=asyncio.subprocess.PIPE, stderr=asyncio.subprocess.DEVNULL
+        sys.executable,
+        "-P",
+        "-m",
+        "app.formats.matrix",
+        order,
+        stdout=asyncio.subprocess.PIPE,
+        stderr=asyncio.subprocess.DEVNULL,
     )
     try:
         output, _ = await process.communicate()
@@ -27,7 +35,9 @@ async def convert_matrix(source: Path, target: Path, query: MatrixQuery, setting
         if process.returncode is None:
             process.kill()
     if process.returncode:
-        raise InvalidInputError("the matrix file is damaged, or too large for the memory at hand", field="matrix")
+        raise InvalidInputError(
+            "the matrix file is damaged, or too large for the memory at hand", field="matrix"
+        )
     report = json.loads(output)
     if "detail" in report:
         kind = TooLargeError if report["code"] == TooLargeError.code else InvalidInputError

@@ -29,7 +29,9 @@ class _Collector(Collector):
         yield GaugeMetricFamily("onebit_workers", "Workers that are taking jobs.", now.workers)
         yield GaugeMetricFamily("onebit_worker_processes", "Their pool processes.", now.processes)
         yield GaugeMetricFamily("onebit_running_tasks", "Jobs and chunks being solved.", now.running_tasks)
-        yield GaugeMetricFamily("onebit_oldest_queued_seconds", "Age of the oldest waiting work.", now.oldest_queued_seconds)
+        yield GaugeMetricFamily(
+            "onebit_oldest_queued_seconds", "Age of the oldest waiting work.", now.oldest_queued_seconds
+        )
         yield GaugeMetricFamily("onebit_redis_used_bytes", "Redis's memory.", now.redis_used_bytes)
         yield GaugeMetricFamily("onebit_redis_max_bytes", "Redis's limit, or 0.", now.redis_max_bytes)
         depth = GaugeMetricFamily("onebit_queue_depth", "Frames queued or running.", labels=["kind"])
@@ -49,7 +51,11 @@ class _Collector(Collector):
             now.counters.get("solve:seconds", 0),
         )
 
-    def _filled(self, family: GaugeMetricFamily | CounterMetricFamily, prefix: str, *choices: list[Any]) -> Metric:
+    def _filled(
+        self, family: GaugeMetricFamily | CounterMetricFamily, prefix: str, *choices: list[Any]
+    ) -> Metric:
         for labels in product(*choices):
-            family.add_metric(list(map(str, labels)), self.statistics.counters.get(":".join([prefix, *labels]), 0))
+            family.add_metric(
+                list(map(str, labels)), self.statistics.counters.get(":".join([prefix, *labels]), 0)
+            )
         return family

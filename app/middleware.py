@@ -58,13 +58,17 @@ class Envelope:
         except Exception as error:
             if not isinstance(error, OneBitError):
                 log("the request failed", logging.ERROR, exc_info=True)
-                error = OneBitError(f"The service failed. Its log has the cause, under {own_id}.", code="internal_error")
+                error = OneBitError(
+                    f"The service failed. Its log has the cause, under {own_id}.", code="internal_error"
+                )
             if "status" in fields:  # a stream broke: drop the connection, so that it cannot look complete
                 raise
             await problem(error)(scope, receive, send_with_headers)
         finally:
-            # Reads are frequent and change nothing, so they are logged only when they go wrong. Probes never are.
-            routine = scope["method"] == "GET" and (fields.get("status", 500) < 400 or scope["path"] == "/readyz")
+            # Reads are frequent and change nothing, so they are logged only when they go wrong.
+            routine = scope["method"] == "GET" and (
+                fields.get("status", 500) < 400 or scope["path"] == "/readyz"
+            )
             ms = round(1000 * (time.monotonic() - began), 2)
             level = logging.DEBUG if routine else logging.INFO
             log("request", level, method=scope["method"], path=scope["path"][:200], ms=ms, **fields)

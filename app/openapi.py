@@ -13,12 +13,22 @@ def complete_document(document: dict[str, Any]) -> None:
     components["schemas"]["Problem"] = Problem.model_json_schema()
     del components["schemas"]["HTTPValidationError"], components["schemas"]["ValidationError"]
     components["securitySchemes"] = {
-        "bearer": {"type": "http", "scheme": "bearer", "description": "An API key if any are set, or a device's token."}
+        "bearer": {
+            "type": "http",
+            "scheme": "bearer",
+            "description": "An API key if any are set, or a device's token.",
+        }
     }
     for path, operations in document["paths"].items():
         for operation in operations.values():
             operation["responses"].pop("422", None)
-            operation["responses"]["4XX"] = {"description": "Refused. A 429 has Retry-After.", "content": _PROBLEM}
-            operation["responses"]["503"] = {"description": "Try again after Retry-After.", "content": _PROBLEM}
+            operation["responses"]["4XX"] = {
+                "description": "Refused. A 429 has Retry-After.",
+                "content": _PROBLEM,
+            }
+            operation["responses"]["503"] = {
+                "description": "Try again after Retry-After.",
+                "content": _PROBLEM,
+            }
             if path not in ("/healthz", "/readyz"):
                 operation["security"] = [{"bearer": []}, {}]

@@ -71,7 +71,9 @@ def install_handlers(app: FastAPI) -> None:
     @app.exception_handler(HTTPException)
     async def no_route(request: Request, error: HTTPException) -> Response:
         status = HTTPStatus(error.status_code)
-        response = problem(OneBitError(f"{status.description}. /docs lists the routes.", code=status.name.lower()), status)
+        response = problem(
+            OneBitError(f"{status.description}. /docs lists the routes.", code=status.name.lower()), status
+        )
         if status == HTTPStatus.METHOD_NOT_ALLOWED:
             response.headers["Allow"] = ", ".join(m for m in ("GET", "POST", "DELETE") if _serves(request, m))
         return response

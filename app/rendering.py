@@ -40,7 +40,10 @@ def render_job(snapshot: Snapshot, view: View) -> dict[str, Any]:
 
 def render_batch(work: Work) -> dict[str, Any]:
     counts = {"total": work.total, "succeeded": work.succeeded, "failed": work.failed}
-    return _render_work(work, (work.succeeded + work.failed) / work.total) | {"counts": counts, "metadata": work.metadata}
+    return _render_work(work, (work.succeeded + work.failed) / work.total) | {
+        "counts": counts,
+        "metadata": work.metadata,
+    }
 
 
 def render_batch_frame(work: Work, index: int, stored: StoredFrame, view: View) -> dict[str, Any]:
@@ -90,7 +93,12 @@ def _render_work(work: Work, progress: float) -> dict[str, Any]:
 
 def _render_frame(settings: JobSettings, stored: StoredFrame, view: View) -> dict[str, Any]:
     frame, outcome = stored
-    rendered: dict[str, Any] = {"label": frame.label, "captured_at": frame.captured_at, "error": None, "result": None}
+    rendered: dict[str, Any] = {
+        "label": frame.label,
+        "captured_at": frame.captured_at,
+        "error": None,
+        "result": None,
+    }
     if outcome is None:
         return rendered
     if not outcome.succeeded:

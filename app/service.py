@@ -27,14 +27,18 @@ class Service:
         self.gate = Gate(settings, self.devices)
         self.conversions = asyncio.Semaphore(_CONVERSIONS)
 
-    async def wait_for(self, kind: Kind, caller: Caller, work_id: str, seconds: float, *, arrays: bool) -> Snapshot:
+    async def wait_for(
+        self, kind: Kind, caller: Caller, work_id: str, seconds: float, *, arrays: bool
+    ) -> Snapshot:
         """The work as soon as it has ended, or as it stands after `seconds`."""
         with self.endings.watch(work_id) as changed:
             known = await self.records.get(kind, caller, work_id, arrays=arrays)
             return await self.follow(known, changed, seconds, arrays=arrays)
 
-    async def follow(self, known: Snapshot, changed: asyncio.Event, seconds: float, *, arrays: bool) -> Snapshot:
-        """An outage of Redis does not fail the wait: the work is safe, and `known` is the latest word of it."""
+    async def follow(
+        self, known: Snapshot, changed: asyncio.Event, seconds: float, *, arrays: bool
+    ) -> Snapshot:
+        """An outage of Redis does not fail the wait: the work is safe, and `known` is the last word."""
         work, deadline = known.work, asyncio.get_running_loop().time() + seconds
         expired = seconds == 0
         while not (expired or known.work.status.ended or self.endings.closing):

@@ -20,7 +20,9 @@ def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
 def sample(rng: np.random.Generator, flipped: bool) -> tuple[list[float], list[float]]:
     """One trial at a size of its own, which spreads the evidence better than repeats on a grid."""
     k = round(log_uniform(rng, *model.SPARSITIES))
-    n = round(log_uniform(rng, max(model.LENGTHS[0], model.LEAST_LENGTH_PER_COEFFICIENT * k), model.LENGTHS[1]))
+    n = round(
+        log_uniform(rng, max(model.LENGTHS[0], model.LEAST_LENGTH_PER_COEFFICIENT * k), model.LENGTHS[1])
+    )
     m = round(log_uniform(rng, *model.bits_range(n, k)))
     flip_rate = log_uniform(rng, *model.FLIP_RATES) if flipped else 0.0
     trial = draw_trial(rng, sparse_signal(rng, n, k), m, flips=rng.binomial(m, flip_rate) / m)
@@ -34,7 +36,9 @@ def main() -> None:
     for link, trials in TRIALS.items():
         terms, figures = zip(*(sample(rng, link == "flipped") for _ in range(trials)), strict=True)
         fits[link] = np.linalg.lstsq(np.array(terms), np.array(figures))[0].T
-        print(link, "bits: scatter of one trial, dB:", np.std(terms @ fits[link].T - figures, axis=0).round(1))
+        print(
+            link, "bits: scatter of one trial, dB:", np.std(terms @ fits[link].T - figures, axis=0).round(1)
+        )
     lines = ['"""Written by `python -m benchmarks.fit_planner`: the weight of each of `model.terms`."""', ""]
     lines += ["# fmt: off", "COEFFICIENTS: dict[str, dict[str, tuple[float, ...]]] = {"]
     for row, name in enumerate(ALGORITHMS):

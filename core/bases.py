@@ -1,5 +1,6 @@
 """Orthonormal bases Ψ in which a signal may be sparse. Transforms act on the last axis."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
@@ -90,13 +91,13 @@ class Wavelet:
         return signal
 
 
-BASES = {"identity": Identity, "dct": Cosine}
+BASES: dict[str, Callable[[int], Basis]] = {"identity": Identity, "dct": Cosine}
 
 
 @lru_cache(maxsize=256)
 def make_basis(name: str, n: int) -> Basis:
     if name in BASES:
-        return BASES[name](n)  # type: ignore[return-value]
+        return BASES[name](n)
     if name in WAVELETS:
         return Wavelet(name, n)
     raise InvalidInputError(

@@ -34,7 +34,7 @@ def correlates(system: System, y: Signs) -> bool:
     hold as much energy as they do (a union bound over Chernoff's), for k = 1, 2, 4, … n.
     """
     view = system.adjoint(y.astype(np.float32)).astype(np.float64)
-    energies = np.cumsum(np.sort(view * view)[::-1]) / max(np.count_nonzero(y), 1)
+    energies = np.cumsum(np.sort(view * view)[::-1]) / max(int(np.count_nonzero(y)), 1)
     for k in {min(1 << power, system.n) for power in range(system.n.bit_length() + 1)}:
         mean = max(float(energies[k - 1]) / k, 1.0)
         if k / 2 * (mean - 1 - math.log(mean)) - math.log(2) * log2_choose(system.n, k) > _MARGIN_NATS:

@@ -77,7 +77,9 @@ def measurements_for_error(n: int, k: int, error: float, failure: float) -> int:
 
 def measurements_for_embedding(n: int, k: int, tolerance: float, failure: float) -> int:
     """Theorem 3: past this m, |d_H − d_S| ≤ tolerance for all pairs with K non-zeros between them."""
-    return math.ceil(2 / tolerance**2 * (k * math.log(n) + 2 * k * math.log(35 / tolerance) + math.log(2 / failure)))
+    return math.ceil(
+        2 / tolerance**2 * (k * math.log(n) + 2 * k * math.log(35 / tolerance) + math.log(2 / failure))
+    )
 
 
 def log_deviation_probability(m: int, deviation: float) -> float:

@@ -77,7 +77,9 @@ class Job(_Work):
 
     @classmethod
     def from_json(cls, answer: Mapping[str, Any]) -> Self:
-        return super().from_json({**answer, "result": answer["result"] and Result.from_json(answer["result"])})
+        return super().from_json(
+            {**answer, "result": answer["result"] and Result.from_json(answer["result"])}
+        )
 
 
 @dataclass(frozen=True)

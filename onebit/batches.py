@@ -21,7 +21,9 @@ def batch_request(frames: Iterable[Frame], **settings: Any) -> dict[str, Any]:
             if frame.get(name) == shared.get(name):
                 frame.pop(name, None)
             elif name != "seed" or name not in frame:
-                raise ValueError(f"frame {index} has {name} {frame.get(name)}, but frame 0 has {shared.get(name)}")
+                raise ValueError(
+                    f"frame {index} has {name} {frame.get(name)}, but frame 0 has {shared.get(name)}"
+                )
     return shared | settings | {"frames": own}
 
 

@@ -11,7 +11,9 @@ from onebit.commands import demo, encode, matrix, plan, reproduce, serve, submit
 from onebit.commands.terminal import complain
 from onebit.errors import OneBitError as ClientError
 
-cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+cli = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 
 for command in (
     demo.demo,

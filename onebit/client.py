@@ -6,7 +6,7 @@ import math
 import os
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
 from urllib.parse import quote
@@ -65,16 +65,22 @@ class Client:
     def cancel(self, job_id: str) -> Job:
         return Job.from_json(self._transport.call("POST", _path("jobs", job_id) + "/cancel", read_json))
 
-    def solve_batch(self, frames: Iterable[Frame], *, timeout: float | None = None, **settings: Any) -> BatchResults:
+    def solve_batch(
+        self, frames: Iterable[Frame], *, timeout: float | None = None, **settings: Any
+    ) -> BatchResults:
         """Submit any number of frames and wait for them all. A frame that fails is in `errors`."""
         batch_ids = [batch.id for batch in self.submit_batch(frames, **settings)]
         return self.batch_results(batch_ids, timeout=timeout)
 
-    def submit_batch(self, frames: Iterable[Frame], *, idempotency_key: str | None = None, **settings: Any) -> list[Batch]:
+    def submit_batch(
+        self, frames: Iterable[Frame], *, idempotency_key: str | None = None, **settings: Any
+    ) -> list[Batch]:
         """Queue the frames, as several batches if they are too many for one."""
         return list(self.submit_request(batch_request(frames, **settings), idempotency_key=idempotency_key))
 
-    def submit_request(self, request: dict[str, Any], *, idempotency_key: str | None = None) -> Iterator[Batch]:
+    def submit_request(
+        self, request: dict[str, Any], *, idempotency_key: str | None = None
+    ) -> Iterator[Batch]:
         """Queue a ready-made batch request, and yield each batch as it is accepted."""
         key, first, runs = idempotency_key or uuid.uuid4().hex, 0, list(split_frames(request["frames"]))
         while runs:
@@ -94,7 +100,9 @@ class Client:
         return Batch.from_json(self._get(_path("batches", batch_id), wait=wait))
 
     def cancel_batch(self, batch_id: str) -> Batch:
-        return Batch.from_json(self._transport.call("POST", _path("batches", batch_id) + "/cancel", read_json))
+        return Batch.from_json(
+            self._transport.call("POST", _path("batches", batch_id) + "/cancel", read_json)
+        )
 
     def follow_batch(self, batch_id: str, *, timeout: float | None = None) -> Iterator[Batch]:
         """The batch's progress, twice a second, until it has ended."""
@@ -119,18 +127,28 @@ class Client:
             estimates=np.concatenate([self.batch_array(batch_id, "estimate") for batch_id in batch_ids]),
             signals=np.concatenate([self.batch_array(batch_id, "signal") for batch_id in batch_ids]),
             diagnostics=[result and Diagnostics.from_json(result["diagnostics"]) for result in results],
-            warnings={i: list(map(Notice.from_json, r["warnings"])) for i, r in enumerate(results) if r and r["warnings"]},
+            warnings={
+                i: list(map(Notice.from_json, r["warnings"]))
+                for i, r in enumerate(results)
+                if r and r["warnings"]
+            },
             errors={i: _why_no_result(line["error"]) for i, line in enumerate(lines) if not line["result"]},
         )
 
-    def batch_array(self, batch_id: str, field: Literal["estimate", "signal"] = "estimate") -> NDArray[np.float64]:
+    def batch_array(
+        self, batch_id: str, field: Literal["estimate", "signal"] = "estimate"
+    ) -> NDArray[np.float64]:
         """A row for each frame of a batch that has ended."""
         query = {"format": "npy", "field": field}
         return self._transport.call("GET", _path("batches", batch_id) + "/results", _read_array, query=query)
 
-    def batch_lines(self, batch_id: str, view: Literal["full", "sparse", "summary"] = "full") -> list[dict[str, Any]]:
+    def batch_lines(
+        self, batch_id: str, view: Literal["full", "sparse", "summary"] = "full"
+    ) -> list[dict[str, Any]]:
         """Each frame's index, label, status, result and error, as the service sends them."""
-        return self._transport.call("GET", _path("batches", batch_id) + "/results", _read_lines, query={"view": view})
+        return self._transport.call(
+            "GET", _path("batches", batch_id) + "/results", _read_lines, query={"view": view}
+        )
 
     def upload_matrix(
         self,
@@ -146,15 +164,21 @@ class Client:
             np.save(file := io.BytesIO(), np.asarray(matrix), allow_pickle=False)
             body = file.getvalue()
         query = {"variable": variable, "decimal": decimal}
-        return Matrix.from_json(self._transport.call("POST", "/v1/matrices", read_json, body=body, query=query))
+        return Matrix.from_json(
+            self._transport.call("POST", "/v1/matrices", read_json, body=body, query=query)
+        )
 
     def register_device(self, name: str, **settings: Any) -> Device:
         body = to_json({"name": name, "settings": settings})
-        return Device.from_json(self._transport.call("POST", "/v1/devices", read_json, body=body, repeatable=False))
+        return Device.from_json(
+            self._transport.call("POST", "/v1/devices", read_json, body=body, repeatable=False)
+        )
 
     def _start(self, path: str, request: dict[str, Any], key: str | None, wait: float = 0) -> Any:
         key = key or uuid.uuid4().hex
-        return self._transport.call("POST", path, read_json, body=to_json(request), query={"wait": wait}, idempotency_key=key)
+        return self._transport.call(
+            "POST", path, read_json, body=to_json(request), query={"wait": wait}, idempotency_key=key
+        )
 
     def _get(self, path: str, **query: Any) -> Any:
         return self._transport.call("GET", path, read_json, query=query)
@@ -165,7 +189,9 @@ class Client:
                 raise WaitTimeoutError(f"Job {job_id} is still {job.status}.", job_id)
             job = self.job(job_id, wait=_wait_until(deadline))
         if job.result is None:
-            raise JobFailedError(_why_no_result(job.error), job_id, job.error["code"] if job.error else job.status)
+            raise JobFailedError(
+                _why_no_result(job.error), job_id, job.error["code"] if job.error else job.status
+            )
         return job.result
 
 

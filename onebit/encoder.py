@@ -35,7 +35,11 @@ class Frame:
     def to_json(self) -> dict[str, Any]:
         """The fields of a job request. Add the decoder's settings, and it can be posted as it is."""
         given = {field.name: getattr(self, field.name) for field in fields(self)}
-        given |= {name: base64.b64encode(given[name]).decode() for name in ("signs", "mask") if given[name] is not None}
+        given |= {
+            name: base64.b64encode(given[name]).decode()
+            for name in ("signs", "mask")
+            if given[name] is not None
+        }
         given |= {"generator": None} if self.seed is None else {"seed": str(self.seed)}
         return {name: value for name, value in given.items() if value is not None}
 
@@ -55,7 +59,9 @@ def measure(
     """
     if np.ndim(x) != 1:
         raise ValueError(f"x has shape {np.shape(x)}, but must be one frame; measure_all takes many")
-    return measure_all(np.asarray(x)[None], m, seed, generator=generator, matrix=matrix, remove_mean=remove_mean)[0]
+    return measure_all(
+        np.asarray(x)[None], m, seed, generator=generator, matrix=matrix, remove_mean=remove_mean
+    )[0]
 
 
 def measure_all(

@@ -38,9 +38,11 @@ def read_json(response: httpx.Response) -> Any:
 
 class Transport:
     def __init__(self, url: str, api_key: str | None, patience: float) -> None:
-        headers = {"Authorization": f"Bearer {api_key.strip()}".encode()} if api_key else {}
+        headers = {b"Authorization": f"Bearer {api_key.strip()}".encode()} if api_key else {}
         try:
-            self.http = httpx.Client(base_url=url if "://" in url else f"http://{url}", headers=headers, timeout=_TIMEOUT)
+            self.http = httpx.Client(
+                base_url=url if "://" in url else f"http://{url}", headers=headers, timeout=_TIMEOUT
+            )
         except httpx.InvalidURL as error:
             raise UnreachableError(f"{url!r} is not an address: {error}") from None
         self._patience = patience
@@ -60,13 +62,15 @@ class Transport:
 
         A request that is not `repeatable` is sent again only if it surely had no effect.
         """
-        headers = {"Idempotency-Key": idempotency_key.encode()} if idempotency_key else {}
+        headers = {b"Idempotency-Key": idempotency_key.encode()} if idempotency_key else {}
         query = {name: value for name, value in (query or {}).items() if value is not None}
         give_up_at, pause = None, _FIRST_PAUSE
         while True:
             content = _pieces(body) if isinstance(body, Path) else body
             try:
-                with self.http.stream(method, path, content=content, params=query, headers=headers) as response:
+                with self.http.stream(
+                    method, path, content=content, params=query, headers=headers
+                ) as response:
                     if response.is_success:
                         return read(response)
                     failure: Exception = _refusal(response)
@@ -96,4 +100,6 @@ def _refusal(response: httpx.Response) -> RequestError:
         problem = json.loads(response.read())
         return RequestError(problem["detail"], response.status_code, problem["code"], problem["field"])
     except (ValueError, KeyError, TypeError):  # a proxy's page, or some other server's
-        return RequestError(f"The answer was {response.status_code} {response.reason_phrase}.", response.status_code)
+        return RequestError(
+            f"The answer was {response.status_code} {response.reason_phrase}.", response.status_code
+        )

@@ -20,7 +20,8 @@ _NUMPY_STREAM_DIGEST = "3c64112bd1b2f0de"
 
 def philox(counter: list[Any], key: tuple[int, int]) -> NDArray[np.uint32]:
     """Philox4x32-10 for four words of counter, which broadcast. The output's words lie on a last axis."""
-    c0, c1, c2, c3 = (word.astype(np.uint64) for word in np.broadcast_arrays(*counter))
+    words: list[NDArray[Any]] = [word.astype(np.uint64) for word in np.broadcast_arrays(*counter)]
+    c0, c1, c2, c3 = words
     for step in range(10):
         first, second = 0xD2511F53 * c0, 0xCD9E8D57 * c2
         c0 = (second >> 32) ^ c1 ^ ((key[0] + step * 0x9E3779B9) % 2**32)
@@ -65,7 +66,8 @@ def _dense_rows(generator: Generator, seed: int, m: int, n: int) -> Iterator[NDA
 
 @cache
 def _numpy_stream_digest() -> str:
-    return hashlib.sha256(np.random.default_rng(0).standard_normal(100_000).astype("<f4")).hexdigest()[:16]
+    draws = np.random.default_rng(0).standard_normal(100_000).astype("<f4")
+    return hashlib.sha256(draws.tobytes()).hexdigest()[:16]
 
 
 def _hadamard_block(seed: int, block: int, size: int, frames: NDArray[Any]) -> NDArray[Any]:

@@ -8,6 +8,7 @@ import os
 import secrets
 import signal
 import socket
+import sys
 from contextlib import suppress
 from functools import cache
 from typing import Any
@@ -42,9 +43,16 @@ def run_worker(settings: Settings, processes: int) -> int:
     threadpool_limits(1)
     log("compiling the kernels, or loading them from the cache")
     warm_up()
+    # Celery writes remarks on its shutdown straight to this descriptor, in among the JSON logs.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     celery.steps["consumer"].add(_Sweeping)
     worker = celery.Worker(
-        hostname=name, concurrency=processes, quiet=True, without_gossip=True, without_mingle=True, without_heartbeat=True
+        hostname=name,
+        concurrency=processes,
+        quiet=True,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
     )
     worker.start()
     return int(worker.exitcode or 0)
@@ -54,12 +62,15 @@ def _configure(settings: Settings) -> None:
     url = redis_url(settings)
     if url.startswith("unix://"):
         parts = urlsplit(url)
-        url = f"redis+socket://{parts.netloc}{parts.path}?virtual_host={parse_qs(parts.query).get('db', ['0'])[0]}"
+        database = parse_qs(parts.query).get("db", ["0"])[0]
+        url = f"redis+socket://{parts.netloc}{parts.path}?virtual_host={database}"
     # Celery would prefer this variable, left over from another project, to the setting below.
     os.environ.pop("CELERY_BROKER_URL", None)
     celery.conf.update(
         broker_url=url,
-        broker_use_ssl={"ssl_cert_reqs": "required"} if url.startswith("rediss://") and "?" not in url else False,
+        broker_use_ssl={"ssl_cert_reqs": "required"}
+        if url.startswith("rediss://") and "?" not in url
+        else False,
         worker_consumer=f"{__name__}:_PromptConsumer",
         broker_connection_retry_on_startup=True,
         broker_transport_options={
@@ -124,7 +135,9 @@ class _PromptConsumer(Consumer):  # type: ignore[misc]
         def report(error: Exception, _pause: float) -> None:
             log("waiting for Redis", logging.WARNING, cause=str(error))
 
-        return connection.ensure_connection(report, interval_start=1, interval_step=0, callback=maybe_shutdown)
+        return connection.ensure_connection(
+            report, interval_start=1, interval_step=0, callback=maybe_shutdown
+        )
 
 
 class _Sweeping(bootsteps.StartStopStep):  # type: ignore[misc]

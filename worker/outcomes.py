@@ -21,7 +21,11 @@ class Outcome:
     def success(cls, result: Reconstruction, timing: dict[str, float]) -> Self:
         support, values = result.coefficients.support, result.coefficients.values
         summary = {"diagnostics": result.diagnostics, "warnings": result.warnings, "timing": timing}
-        arrays = len(support).to_bytes(4, "little") + support.astype("<u4").tobytes() + values.astype("<f4").tobytes()
+        arrays = (
+            len(support).to_bytes(4, "little")
+            + support.astype("<u4").tobytes()
+            + values.astype("<f4").tobytes()
+        )
         return cls(orjson.dumps(summary), arrays)
 
     @classmethod
@@ -39,5 +43,6 @@ class Outcome:
     def read_coefficients(self) -> Coefficients:
         count = int.from_bytes(self.arrays[:4], "little")
         return Coefficients(
-            np.frombuffer(self.arrays, "<u4", count, offset=4), np.frombuffer(self.arrays, "<f4", offset=4 + 4 * count)
+            np.frombuffer(self.arrays, "<u4", count, offset=4),
+            np.frombuffer(self.arrays, "<f4", offset=4 + 4 * count),
         )

@@ -37,7 +37,8 @@ class Runner:
         self._leases = Leases(settings)
         self._heartbeat = Heartbeat(self._leases, holder)
         self._systems = Systems(
-            settings.matrix_cache_bytes, lambda *key: self._despite_outages(lambda: self._leases.read_matrix(*key))
+            settings.matrix_cache_bytes,
+            lambda *key: self._despite_outages(lambda: self._leases.read_matrix(*key)),
         )
         self._leave_by = math.inf
 
@@ -52,11 +53,12 @@ class Runner:
     def drain(self) -> None:
         task = self._leases.claim(self._holder) if self._open else None
         while task is not None:
+            held = task.name
             try:
                 task = self._work_on(task)
             except (_Interrupted, SystemExit) as interruption:
                 # If Redis is away, the lease runs out instead.
-                self._leases.release(self._holder, task.name, "shutdown")
+                self._leases.release(self._holder, held, "shutdown")
                 if isinstance(interruption, SystemExit):
                     raise
                 task = self._leases.claim(self._holder) if self._open else None
@@ -65,7 +67,8 @@ class Runner:
 
     def _work_on(self, task: Task) -> Task | None:
         tenure = self._heartbeat.tenure = Tenure(task)
-        outcomes, seconds = [], []
+        outcomes: list[Outcome] = []
+        seconds: list[float] = []
         while len(outcomes) < len(task) and sum(seconds) < _TURN_SECONDS:
             began = time.monotonic()
             outcomes.append(self._solve_or_fail(tenure, len(outcomes)))
@@ -91,10 +94,14 @@ class Runner:
         except OneBitError as error:
             return Outcome.failure(Failure(error.code, error.detail, error.field))
         except MemoryError:
-            return Outcome.failure(Failure("out_of_memory", "The worker has too little memory for this frame."))
+            return Outcome.failure(
+                Failure("out_of_memory", "The worker has too little memory for this frame.")
+            )
         except Exception:
             log("the solver failed", logging.ERROR, exc_info=True, job_id=tenure.task.work_id)
-            return Outcome.failure(Failure("internal_error", "The solver failed. The worker's log has the cause."))
+            return Outcome.failure(
+                Failure("internal_error", "The solver failed. The worker's log has the cause.")
+            )
 
     def _solve(self, tenure: Tenure, settings: JobSettings, upload: Upload) -> Outcome:
         if upload.frame.seed is not None:
@@ -102,7 +109,9 @@ class Runner:
         owner, began = tenure.task.owner, time.monotonic()
         system = self._systems.get(owner, settings)
         ready = time.monotonic()
-        steps = reconstruct(system, upload.packed(settings), settings.options, self._systems.rivals(owner, settings))
+        steps = reconstruct(
+            system, upload.packed(settings), settings.options, self._systems.rivals(owner, settings)
+        )
         result = self._supervise(steps, tenure, ready + self._settings.time_limit_seconds)
         timing = {
             "queue_ms": float(tenure.task.queue_ms),

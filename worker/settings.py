@@ -53,4 +53,6 @@ def load_settings() -> Settings:
         return Settings()
     except ValidationError as error:
         first = error.errors()[0]
-        raise InvalidInputError(f"ONEBIT_{str(first['loc'][0]).upper()} is not valid: {first['msg']}") from None
+        raise InvalidInputError(
+            f"ONEBIT_{str(first['loc'][0]).upper()} is not valid: {first['msg']}"
+        ) from None

@@ -21,7 +21,9 @@ class Sweeper:
 
     def sweep(self) -> None:
         try:
-            holders = self._leases.sweep(self._worker, self._processes, self._sweeps_in_a_row >= _SWEEPS_OF_GRACE)
+            holders = self._leases.sweep(
+                self._worker, self._processes, self._sweeps_in_a_row >= _SWEEPS_OF_GRACE
+            )
             for task, holder in holders.items():
                 worker, _, pid = holder.rpartition("/")
                 if worker == self._worker and not _is_alive(int(pid)):

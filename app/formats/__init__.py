@@ -26,6 +26,6 @@ def identify(path: Path) -> Format:
     for magic, what in _UNREADABLE.items():
         if start.startswith(magic):
             raise InvalidInputError(f"the file is {what}")
-    found = next((name for magic, name in _READABLE.items() if start.startswith(magic)), "text")
+    found: Format = next((name for magic, name in _READABLE.items() if start.startswith(magic)), "text")
     # A text export may well start with the word MATLAB. The real header ends in a byte-order mark.
     return "text" if found == "mat" and start[126:] not in (b"IM", b"MI") else found

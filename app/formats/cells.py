@@ -25,14 +25,22 @@ _MARKED = {
 _INVISIBLE = re.compile("[\0\x1a\ufeff\u200b\u200e\u200f]")
 _CONTROLS = re.compile("[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _PLAIN_SPELLING = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019dD", "--   'ee")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_ACCOUNTING_MINUS = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
 _NUMBERS = {
     name: re.compile(
-        rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+        rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][+-]?\d+)?"
     )
     for name, mark, group in (("point", ".", ","), ("comma", ",", "."))
 }
 _MISSING = re.compile(r"|[-?]+|[+-]?(?:nan|inf|infinity)|#?n/?a|null|none|#[a-z/0]+[!?]", re.IGNORECASE)
-_MOMENT = re.compile(r"[\['\s]*(?:\d+:\d\d|\d{1,4}([-/.])\w{1,3}\1\d{1,4}).*")
+MOMENT = re.compile(
+    r"""[\['\s]* (?:[^\W\d]{2,9},?\s)?  # a weekday
+    (?: \d+:\d\d | \d{1,4} ([-/.]) \w{1,3} \1 \d{1,4}
+      | \d\d?\.?\s [^\W\d]{3,9}\.?\s \d{4} | [^\W\d]{3,9}\.?\s \d\d?,?\s (?:\d{4}|\d\d:\d\d) ).*""",
+    re.VERBOSE,
+)
 
 
 class Cell(Enum):
@@ -58,8 +66,10 @@ class Dialect:
 
     def number(self, cell: str) -> float | None:
         """NaN for a missing value, and None for anything else that is no number."""
-        text = cell.strip().lstrip("'=").strip('"')
+        text = cell.translate(_FULL_WIDTH).strip().lstrip("'=").strip('"')
         plain = text.translate(_PLAIN_SPELLING)
+        if negative := _ACCOUNTING_MINUS.fullmatch(plain):
+            plain = f"-{negative[1] or negative[2]}"
         if _NUMBERS[self.decimal].fullmatch(plain):
             group = "," if self.decimal == "point" else "."
             return float(re.sub(f"[{group} ']", "", plain).replace(",", "."))
@@ -68,7 +78,7 @@ class Dialect:
     def classify(self, cell: str) -> Cell:
         if (value := self.number(cell)) is not None:
             return Cell.MISSING if math.isnan(value) else Cell.NUMBER
-        return Cell.MOMENT if _MOMENT.fullmatch(cell) else Cell.TEXT
+        return Cell.MOMENT if MOMENT.fullmatch(cell) else Cell.TEXT
 
 
 def read_lines(path: Path) -> Generator[tuple[int, str], None, None]:

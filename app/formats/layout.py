@@ -15,6 +15,7 @@ _DELIMITERS = ("\t", ";", "|", ",", None)
 """In order of preference. A comma that could be a decimal mark is one if another delimiter fits."""
 _JUDGED_CHARACTERS = 4096
 _WORD = re.compile(r"[^\W\d_eE]")
+_QUALIFIED_NUMBER = re.compile(r"(?:[a-z.]+ |[<>~≈] ?)?[+-]?\d+[.,]?\d*(?: ?[^\d\s]{1,4})?")
 _UNIT = re.compile(r"[\[(].*[\])]|\S{0,2}")
 
 
@@ -35,16 +36,17 @@ def find_layout(lines: Lines, decimal: DecimalMark | None) -> Layout:
     rows = [(number, dialect.split(line)) for number, line in lines]
     kinds = _column_kinds([dialect.split(line) for line in plain], dialect)
     if Cell.NUMBER not in kinds:
-        raise InvalidInputError(f"the file holds no column of numbers; it starts {quoted(lines[0][1] if lines else '')}")
+        raise InvalidInputError(
+            f"the file holds no column of numbers; it starts {quoted(lines[0][1] if lines else '')}"
+        )
     start = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells, kinds, dialect)), len(rows) - 1)
     if start + 1 < len(rows) and _counts_the_columns(rows[start][1]):
         start += 1
     above = [cells for _, cells in rows[:start] if any(map(str.strip, cells))]
-    headers = _headers(above, kinds, dialect)
-    # A first row that is mostly numbers is spoilt data, and must be reported, not passed over as a title.
-    if above and not headers and 2 * _count(above[-1], Cell.NUMBER, dialect) > kinds.count(Cell.NUMBER):
-        start -= len(above[-1]) >= len(kinds)
-    return Layout(dialect, kinds, rows[start][0], headers)
+    # A spoilt first row must be reported, not passed over as a title or taken for names.
+    if above and _is_spoilt_data(above, kinds, dialect):
+        start, above = start - 1, above[:-1]
+    return Layout(dialect, kinds, rows[start][0], _headers(above, kinds, dialect))
 
 
 def _find_dialect(lines: list[str], decimal: DecimalMark | None) -> Dialect:
@@ -76,10 +78,14 @@ def _settle(best: Dialect, rivals: list[Dialect], lines: list[str]) -> Dialect:
     commas = Dialect(",", "point")
     if commas in rivals and not any(len(best.split(line)) > 1 for line in lines[-3:]):
         # "0,979" is one number or two. Two columns have a header of two, and no second number like 05.
-        widths = {len(commas.split(line)) for line in lines if _count(commas.split(line), Cell.NUMBER, commas)}
+        widths = {
+            len(commas.split(line)) for line in lines if _count(commas.split(line), Cell.NUMBER, commas)
+        }
         names = [line for line in lines[:-1] if not _count(commas.split(line), Cell.NUMBER, commas)]
         named_once = bool(names) and "," not in names[-1] and len(names) < len(lines)
-        if widths != {1} and not (1 in widths or named_once or any(re.search(r",0\d", line) for line in lines)):
+        if widths != {1} and not (
+            1 in widths or named_once or any(re.search(r",0\d", line) for line in lines)
+        ):
             return commas
     other = Dialect(best.delimiter, "comma")
     if best.decimal == "point" and other in rivals:
@@ -112,10 +118,27 @@ def _column_kinds(rows: list[list[str]], dialect: Dialect) -> list[Cell]:
 
 
 def _is_data(cells: list[str], kinds: list[Cell], dialect: Dialect) -> bool:
-    if not any(map(str.strip, cells)) or len(cells) <= max(i for i, k in enumerate(kinds) if k == Cell.NUMBER):
+    if not any(map(str.strip, cells)) or len(cells) <= max(
+        i for i, k in enumerate(kinds) if k == Cell.NUMBER
+    ):
+        return False
+    found = list(zip(map(dialect.classify, cells), kinds, strict=False))
+    # Without a number or a time, it is a row of units such as "s, -", unless all it says is NaN.
+    if not any(cell == kind in (Cell.NUMBER, Cell.MOMENT) for cell, kind in found):
+        return all(cell == Cell.MISSING for cell, _ in found) and any(map(_WORD.search, cells))
+    return all(cell in (kind, Cell.MISSING) or kind in (Cell.TEXT, Cell.MISSING) for cell, kind in found)
+
+
+def _is_spoilt_data(above: list[list[str]], kinds: list[Cell], dialect: Dialect) -> bool:
+    cells = above[-1]
+    if len(cells) < len(kinds) or _counts_the_columns(cells) or cells[0].lstrip().startswith(COMMENT_MARKS):
         return False
     found = zip(map(dialect.classify, cells), kinds, strict=False)
-    return all(cell in (kind, Cell.MISSING) or kind in (Cell.TEXT, Cell.MISSING) for cell, kind in found)
+    fitting = sum(cell == kind in (Cell.NUMBER, Cell.MOMENT) for cell, kind in found)
+    columns = kinds.count(Cell.NUMBER) + kinds.count(Cell.MOMENT)
+    if columns == 1:  # "about 54.1" under a name
+        return len(above) > 1 and bool(_QUALIFIED_NUMBER.fullmatch(cells[kinds.index(Cell.NUMBER)].strip()))
+    return 2 * fitting >= columns and len(cells) == len(kinds)
 
 
 def _counts_the_columns(cells: list[str]) -> bool:
@@ -136,7 +159,11 @@ def _headers(above: list[list[str]], kinds: list[Cell], dialect: Dialect) -> lis
         if len(names) == len(kinds) - 1 > 0 and not headers:  # R leaves the index column without a cell
             names.insert(0, "")
         own = [names[column] if column < len(names) else "" for column in numeric]
-        if "" in own[1:] or not any(own) or (_count(own, Cell.NUMBER, dialect) and not _counts_the_columns(cells)):
+        if (
+            "" in own[1:]
+            or not any(own)
+            or (_count(own, Cell.NUMBER, dialect) and not _counts_the_columns(cells))
+        ):
             break
         headers.append(names)
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from app.formats import identify
 from app.formats.binary import list_mat, read_mat, read_npy
-from app.formats.cells import DecimalMark
+from app.formats.cells import Cell, DecimalMark
 from app.formats.table import read_table
 from core.errors import InvalidInputError, OneBitError, TooLargeError, quoted
 
@@ -26,7 +26,9 @@ class Limits(NamedTuple):
 
     def check(self, shape: tuple[int, ...]) -> None:
         if len(shape) != 2 or 0 in shape:
-            raise InvalidInputError(f"the matrix has shape {quoted(shape)}, but must have m rows and n columns")
+            raise InvalidInputError(
+                f"the matrix has shape {quoted(shape)}, but must have m rows and n columns"
+            )
         if shape[0] > self.m or shape[1] > self.n or math.prod(shape) > self.entries:
             raise TooLargeError(
                 f"the matrix is {shape[0]} × {shape[1]}, but the limits are {self.m} rows, {self.n} columns "
@@ -34,7 +36,9 @@ class Limits(NamedTuple):
             )
 
 
-def read_matrix(path: Path, variable: str | None, decimal: DecimalMark | None, limits: Limits) -> NDArray[Any]:
+def read_matrix(
+    path: Path, variable: str | None, decimal: DecimalMark | None, limits: Limits
+) -> NDArray[Any]:
     kind = identify(path)
     if kind == "wav":
         raise InvalidInputError("the file is WAV, but a matrix must be .npy, .mat or CSV")
@@ -85,7 +89,9 @@ def _read_text(path: Path, decimal: DecimalMark | None, most_entries: int) -> ND
     for number, line in table.footer:
         if any(character.isdigit() for character in line):
             raise InvalidInputError(f"line {number} is not a whole row of the matrix: {quoted(line)}")
-    if holes := set(range(table.positions[0], table.positions[-1])) - set(table.positions):
+    named = [at for names in table.layout.headers[:1] for at, name in enumerate(names) if name]
+    empty = [at for at, kind in enumerate(table.layout.kinds) if kind == Cell.MISSING and at in named]
+    if holes := {*range(table.positions[0], table.positions[-1]), *empty} - set(table.positions):
         raise InvalidInputError(f"column {min(holes) + 1} of the matrix holds no numbers")
     first = table.values[:, 0]
     is_index = len(first) >= 3 and first[0] in (0, 1) and bool(np.all(np.diff(first) == 1))

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from app.formats.cells import Cell, DecimalMark, Dialect, read_lines
+from app.formats.cells import MOMENT, Cell, DecimalMark, Dialect, read_lines
 from app.formats.layout import COMMENT_MARKS, Layout, find_layout
 from core.arrays import Floats
 from core.errors import InvalidInputError, TooLargeError, quoted
@@ -43,14 +43,18 @@ def read_table(path: Path, decimal: DecimalMark | None = None, most_entries: flo
         layout = find_layout(sample, decimal)
         body = _Body(layout)
         for number, line in chain(sample, lines):
-            if number >= layout.first_line:
+            # Under the name of a lone column, an empty line may be a missing value, and is worth a note.
+            under_name = len(layout.kinds) == 1 and layout.headers and number == layout.first_line - 1
+            if number >= layout.first_line or (under_name and not line.strip('" ')):
                 body.add(number, line)
             if len(body.values) > most_entries:
                 raise TooLargeError(f"the table has more than the limit of {most_entries} entries")
     if not body.values:
         raise body.complaint or InvalidInputError("the file holds no rows of numbers")
     values = np.frombuffer(body.values).reshape(-1, len(body.positions))
-    return Table(values, body.positions, layout, [n for n in body.blank_lines if n < body.last_line], body.footer)
+    return Table(
+        values, body.positions, layout, [n for n in body.blank_lines if n < body.last_line], body.footer
+    )
 
 
 def _sample(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
@@ -68,6 +72,7 @@ class _Body:
     def __init__(self, layout: Layout) -> None:
         self._dialect, self._width, self._headers = layout.dialect, len(layout.kinds), layout.headers
         self.positions = [column for column, kind in enumerate(layout.kinds) if kind == Cell.NUMBER]
+        self._moments = [column for column, kind in enumerate(layout.kinds) if kind == Cell.MOMENT]
         self.values = array("d")
         self.blank_lines: list[int] = []
         self.footer: list[tuple[int, str]] = []
@@ -76,7 +81,7 @@ class _Body:
 
     def add(self, number: int, line: str) -> None:
         cells = self._dialect.split(line)
-        if not line.strip(" \t\u00a0;,|") or (len(cells) > 1 and not any(map(str.strip, cells))):
+        if not line.strip(' \t\u00a0;,|"') or (len(cells) > 1 and not any(map(str.strip, cells))):
             self.blank_lines.append(number)
             return
         try:
@@ -101,7 +106,12 @@ class _Body:
 
     def _read_row(self, number: int, cells: list[str]) -> list[float]:
         if len(cells) <= self.positions[-1] or any(map(str.strip, cells[self._width :])):
-            raise InvalidInputError(f"line {number} has {len(cells)} cells, but the other rows have {self._width}")
+            raise InvalidInputError(
+                f"line {number} has {len(cells)} cells, but the other rows have {self._width}"
+            )
+        for cell in (cells[column] for column in self._moments if column < len(cells)):
+            if not MOMENT.fullmatch(cell) and self._dialect.classify(cell) == Cell.TEXT:
+                raise InvalidInputError(f"line {number} holds {quoted(cell.strip())} where a time should be")
         if self._dialect.decimal == "point":
             try:
                 return [float(cells[column]) for column in self.positions]
@@ -112,5 +122,7 @@ class _Body:
 
 def _read_cell(dialect: Dialect, line: int, column: int, cell: str) -> float:
     if (value := dialect.number(cell)) is None:
-        raise InvalidInputError(f"line {line}, column {column + 1} holds {quoted(cell.strip())}, which is not a number")
+        raise InvalidInputError(
+            f"line {line}, column {column + 1} holds {quoted(cell.strip())}, which is not a number"
+        )
     return value

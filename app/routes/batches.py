@@ -28,42 +28,58 @@ _JSON_LINES, _BINARY = "application/x-ndjson", "application/octet-stream"
 @router.post("", **starts_work(Batch))
 async def submit_a_batch(call: Call, body: BatchRequest, query: Annotated[WaitQuery, Query()]) -> Response:
     """Queue many frames behind the live ones. The batch has `succeeded` once every frame has ended."""
-    if len(body.frames) > (most := min(call.service.settings.max_batch_frames, call.service.settings.max_queued_frames)):
-        raise TooLargeError(f"frames holds {len(body.frames)} frames, but the limit is {most}", field="frames")
+    if len(body.frames) > (
+        most := min(call.service.settings.max_batch_frames, call.service.settings.max_queued_frames)
+    ):
+        raise TooLargeError(
+            f"frames holds {len(body.frames)} frames, but the limit is {most}", field="frames"
+        )
     settings = await call.resolve(body)
     uploads = await run_in_threadpool(body.uploads, settings)
-    batch, status = await submit(call, Kind.BATCH, settings, uploads, wait=call.wait_seconds(query), metadata=body.metadata)
+    batch, status = await submit(
+        call, Kind.BATCH, settings, uploads, wait=call.wait_seconds(query), metadata=body.metadata
+    )
     return json_response(render_batch(batch.work), status, f"/v1/batches/{batch.work.id}")
 
 
 @router.get("", response_model=Page[Batch])
 async def list_batches(call: Call, query: Annotated[WorkPageQuery, Query()]) -> Response:
     """Newest first."""
-    batches, cursor = await call.service.records.page(Kind.BATCH, call.caller, query.status, query.cursor, query.limit)
+    batches, cursor = await call.service.records.page(
+        Kind.BATCH, call.caller, query.status, query.cursor, query.limit
+    )
     return page_response([render_batch(batch.work) for batch in batches], cursor)
 
 
 @router.get("/{batch_id}", response_model=Batch)
 async def read_a_batch(call: Call, batch_id: str, query: Annotated[WaitQuery, Query()]) -> Response:
     """Its progress and counts."""
-    batch = await call.service.wait_for(Kind.BATCH, call.caller, batch_id, call.wait_seconds(query), arrays=False)
+    batch = await call.service.wait_for(
+        Kind.BATCH, call.caller, batch_id, call.wait_seconds(query), arrays=False
+    )
     return json_response(render_batch(batch.work))
 
 
 @router.get(
-    "/{batch_id}/results", response_class=StreamingResponse, responses={200: {"content": {_JSON_LINES: {}, _BINARY: {}}}}
+    "/{batch_id}/results",
+    response_class=StreamingResponse,
+    responses={200: {"content": {_JSON_LINES: {}, _BINARY: {}}}},
 )
 async def stream_the_results(call: Call, batch_id: str, query: Annotated[ResultsQuery, Query()]) -> Response:
-    """JSON Lines in frame order, or once the batch has ended one array, with NaN rows for frames without a result."""
+    """JSON Lines in frame order, or once the batch has ended one array, with NaN rows for failures."""
     work = (await call.service.records.get(Kind.BATCH, call.caller, batch_id)).work
     if query.format == "jsonl":
 
         def line(index: int, stored: StoredFrame) -> bytes:
             return to_json(render_batch_frame(work, index, stored, query.view)) + b"\n"
 
-        return StreamingResponse(_stream(call, work, line, arrays=query.view != "summary"), media_type=_JSON_LINES)
+        return StreamingResponse(
+            _stream(call, work, line, arrays=query.view != "summary"), media_type=_JSON_LINES
+        )
     if not work.status.ended:
-        raise ConflictError("The batch has not ended. Wait for it, or read it as JSON Lines.", code="not_ended")
+        raise ConflictError(
+            "The batch has not ended. Wait for it, or read it as JSON Lines.", code="not_ended"
+        )
 
     def row(_: int, stored: StoredFrame) -> bytes:
         frame, outcome = stored
@@ -74,14 +90,18 @@ async def stream_the_results(call: Call, batch_id: str, query: Annotated[Results
     shape = {"descr": "<f8", "fortran_order": False, "shape": (work.total, work.settings.n)}
     np.lib.format.write_array_header_1_0(header := io.BytesIO(), shape)
     length = {"Content-Length": str(header.tell() + 8 * work.total * work.settings.n)}
-    return StreamingResponse(_stream(call, work, row, arrays=True, start=header.getvalue()), 200, length, _BINARY)
+    return StreamingResponse(
+        _stream(call, work, row, arrays=True, start=header.getvalue()), 200, length, _BINARY
+    )
 
 
 @router.post("/{batch_id}/cancel", response_model=Batch)
 async def cancel_a_batch(call: Call, batch_id: str) -> Response:
     """Stop it. Frames that have ended keep their results."""
     await call.service.records.cancel(Kind.BATCH, call.caller, batch_id)
-    return json_response(render_batch((await call.service.records.get(Kind.BATCH, call.caller, batch_id)).work))
+    return json_response(
+        render_batch((await call.service.records.get(Kind.BATCH, call.caller, batch_id)).work)
+    )
 
 
 @router.delete("/{batch_id}", status_code=204)
@@ -91,7 +111,12 @@ async def delete_a_batch(call: Call, batch_id: str) -> None:
 
 
 async def _stream(
-    call: Context, work: Work, encode: Callable[[int, StoredFrame], bytes], *, arrays: bool, start: bytes = b""
+    call: Context,
+    work: Work,
+    encode: Callable[[int, StoredFrame], bytes],
+    *,
+    arrays: bool,
+    start: bytes = b"",
 ) -> AsyncIterator[bytes]:
     """A bounded number of samples is in memory at a time, however large the batch."""
     yield start

@@ -44,7 +44,9 @@ class Context:
         return key
 
     async def resolve(self, asked: SettingsRequest) -> JobSettings:
-        matrix = await self.service.matrices.find(self.caller.owner, asked.matrix_id) if asked.matrix_id else None
+        matrix = (
+            await self.service.matrices.find(self.caller.owner, asked.matrix_id) if asked.matrix_id else None
+        )
         return asked.resolve(self.service.settings, matrix)
 
 
@@ -78,7 +80,9 @@ class _ParsedRequest(Request):
     """Presents an already parsed body to FastAPI as well-formed JSON."""
 
     def __init__(self, request: Request, parsed: dict[str, Any]) -> None:
-        super().__init__({**request.scope, "headers": [(b"content-type", b"application/json")]}, request.receive)
+        super().__init__(
+            {**request.scope, "headers": [(b"content-type", b"application/json")]}, request.receive
+        )
         self._parsed = parsed
 
     async def body(self) -> bytes:

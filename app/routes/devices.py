@@ -30,7 +30,9 @@ _UPLOAD["openapi_extra"]["requestBody"] = {
 @router.post("", status_code=201, response_model=DeviceWithToken)
 async def register_a_device(call: Call, body: DeviceRequest) -> Response:
     """The answer holds the device's token, only this once."""
-    device, token = await call.service.devices.register(call.caller.owner, body.name, await call.resolve(body.settings))
+    device, token = await call.service.devices.register(
+        call.caller.owner, body.name, await call.resolve(body.settings)
+    )
     return json_response(render_device(device) | {"token": token}, 201)
 
 
@@ -68,7 +70,7 @@ async def revoke_the_token(call: Call, device_id: str) -> None:
 
 @upload_router.post("/{device_id}/frames", **_UPLOAD)
 async def upload_a_frame(call: Call, device_id: str, query: Annotated[DeviceFrameQuery, Query()]) -> Response:
-    """The body is the raw packed bits, or as application/json the frame's fields. The bearer is the device's token."""
+    """The body is the raw packed bits, or the frame's fields as JSON. The bearer is the device's token."""
     if call.device is None:
         raise UnauthorizedError("Send the device's token as `Authorization: Bearer TOKEN`.")
     if call.device.id != device_id:
@@ -80,5 +82,7 @@ async def upload_a_frame(call: Call, device_id: str, query: Annotated[DeviceFram
     if "json" in content_type.lower() or looks_like_json:
         from_query = {name: value for name, value in query if name in FrameRequest.model_fields}
         frame = validate(FrameRequest, from_query | parse_json(body, content_type))
-        return await submit_job(call, settings, frame.upload(frame.decoded_signs(), settings, frame.seed), query)
+        return await submit_job(
+            call, settings, frame.upload(frame.decoded_signs(), settings, frame.seed), query
+        )
     return await submit_job(call, settings, query.upload(body, settings, query.seed), query)

@@ -36,7 +36,9 @@ async def list_jobs(call: Call, query: Annotated[JobPageQuery, Query()]) -> Resp
 async def read_a_job(call: Call, job_id: str, query: Annotated[JobQuery, Query()]) -> Response:
     """An unknown or expired id is a 404."""
     wait, arrays = call.wait_seconds(query), query.view != "summary"
-    return await job_response(await call.service.wait_for(Kind.JOB, call.caller, job_id, wait, arrays=arrays), query.view)
+    return await job_response(
+        await call.service.wait_for(Kind.JOB, call.caller, job_id, wait, arrays=arrays), query.view
+    )
 
 
 @router.post("/{job_id}/cancel", response_model=Job)
@@ -52,7 +54,9 @@ async def retry_a_job(call: Call, job_id: str, query: Annotated[JobQuery, Query(
     await call.service.records.retry(call.caller, job_id, call.idempotency_key)
     wait, arrays = call.wait_seconds(query), query.view != "summary"
     job = await call.service.wait_for(Kind.JOB, call.caller, job_id, wait, arrays=arrays)
-    return await job_response(job, query.view, 200 if wait and job.work.status.ended else 202, f"/v1/jobs/{job_id}")
+    return await job_response(
+        job, query.view, 200 if wait and job.work.status.ended else 202, f"/v1/jobs/{job_id}"
+    )
 
 
 @router.delete("/{job_id}", status_code=204)

@@ -17,7 +17,10 @@ router = APIRouter(prefix="/v1/matrices", tags=["matrices"], route_class=Guarded
 
 _HEADER_ALLOWANCE = 4096
 """So that a matrix of exactly the limit fits with its file's header."""
-_FILE = {"required": True, "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}}
+_FILE = {
+    "required": True,
+    "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
+}
 
 
 @router.post("", status_code=201, response_model=Matrix, openapi_extra={"requestBody": _FILE})
@@ -27,7 +30,9 @@ async def upload_a_matrix(call: Call, query: Annotated[MatrixQuery, Query()]) ->
     with TemporaryDirectory(prefix="onebit-") as folder:
         uploaded, converted = Path(folder, "uploaded"), Path(folder, "converted")
         with uploaded.open("wb") as file:
-            async for piece in stream_body(call.request, service.settings.max_matrix_bytes + _HEADER_ALLOWANCE):
+            async for piece in stream_body(
+                call.request, service.settings.max_matrix_bytes + _HEADER_ALLOWANCE
+            ):
                 file.write(piece)
         async with service.conversions:
             matrix_id, m, n = await convert_matrix(uploaded, converted, query, service.settings)

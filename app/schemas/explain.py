@@ -32,10 +32,10 @@ def explain(errors: Sequence[Mapping[str, Any]]) -> InvalidInputError:
     path = [part for part in error["loc"] if isinstance(part, str)]
     cause = error.get("ctx", {}).get("error")
     if isinstance(cause, UnknownFieldError):
-        field = ".".join([*path, quoted(cause.name).strip("'")])
+        name = ".".join([*path, quoted(cause.name).strip("'")])
         near = get_close_matches(cause.name[:40].lower(), cause.known, n=1)
         advice = f"did you mean {near[0]}?" if near else f"the fields are: {', '.join(cause.known) or 'none'}"
-        return InvalidInputError(f"{field} is not a known field; {advice}", field=field, code="unknown_field")
+        return InvalidInputError(f"{name} is not a known field; {advice}", field=name, code="unknown_field")
     field = ".".join(path) or None
     if error["type"] == "missing":
         return InvalidInputError(f"{field} is missing, but is required", field=field, code="missing_field")

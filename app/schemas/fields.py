@@ -2,11 +2,20 @@
 
 import base64
 import re
+from collections.abc import Collection
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
-from pydantic import model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    WithJsonSchema,
+    model_validator,
+)
 
 from core.errors import InvalidInputError, quoted
 
@@ -44,7 +53,9 @@ def _not_boolean(value: object) -> object:
 
 def _seed(value: object) -> int:
     if isinstance(value, float):
-        raise ValueError("a float may have lost digits on the way: send the seed as an integer or a decimal string")
+        raise ValueError(
+            "a float may have lost digits on the way: send the seed as an integer or a decimal string"
+        )
     if isinstance(value, str) and re.fullmatch(r"[0-9]{1,20}", value):
         value = int(value)
     if type(value) is not int or not 0 <= value < 2**64:
@@ -56,33 +67,41 @@ def _time(text: str) -> str:
     # In a query, an unescaped + arrives as a space.
     text = re.sub(r" (?=\d\d:\d\d$)", "+", text)
     try:
-        if _RFC_3339.fullmatch(text.upper()) and datetime.fromisoformat(re.sub(r":60(?=\D)", ":59", text.upper())):
+        if _RFC_3339.fullmatch(text.upper()) and datetime.fromisoformat(
+            re.sub(r":60(?=\D)", ":59", text.upper())
+        ):
             return text
     except ValueError:
         pass
     raise ValueError("must be an RFC 3339 time with a zone, such as 2025-03-01T12:00:00Z")
 
 
-def one_of(names: Any) -> Any:
-    """A string type for the names in one of core's tables."""
+def one_of(names: Collection[str]) -> PlainValidator:
+    """Restricts a string to the names in one of core's tables."""
 
-    def check(value: str) -> str:
-        if value not in names:
+    def check(value: object) -> object:
+        if not isinstance(value, str) or value not in names:
             raise ValueError(f"must be one of {', '.join(names)}")
         return value
 
-    return Annotated[str, AfterValidator(check), Field(json_schema_extra={"enum": list(names)})]
+    return PlainValidator(check, json_schema_input_type=Literal[*names])
 
 
 def decode_base64(text: str, field: str) -> bytes:
     """Standard or URL-safe, padded or not, wrapped or not. Any other character is an error, never skipped."""
     if stray := _STRAY.search(text):
-        raise InvalidInputError(f"{field} holds {quoted(stray[0])} at position {stray.start()}, which is not base64", field=field)
+        raise InvalidInputError(
+            f"{field} holds {quoted(stray[0])} at position {stray.start()}, which is not base64", field=field
+        )
     digits = text.translate(_TO_STANDARD).rstrip("=")
     if "=" in digits:
-        raise InvalidInputError(f"{field} has padding in the middle: encode all the bytes in one go", field=field)
+        raise InvalidInputError(
+            f"{field} has padding in the middle: encode all the bytes in one go", field=field
+        )
     if len(digits) % 4 == 1:
-        raise InvalidInputError(f"{field} has {len(digits)} base64 digits, so some are missing or extra", field=field)
+        raise InvalidInputError(
+            f"{field} has {len(digits)} base64 digits, so some are missing or extra", field=field
+        )
     return base64.b64decode(digits + "==")
 
 
@@ -92,7 +111,9 @@ Index = Annotated[int, Field(ge=0, le=2**53), NUMERIC]
 Seed = Annotated[
     int,
     PlainValidator(_seed),
-    WithJsonSchema({"anyOf": [{"type": "integer", "minimum": 0}, {"type": "string", "pattern": "^[0-9]{1,20}$"}]}),
+    WithJsonSchema(
+        {"anyOf": [{"type": "integer", "minimum": 0}, {"type": "string", "pattern": "^[0-9]{1,20}$"}]}
+    ),
 ]
 Label = Annotated[str, Field(max_length=256)]
 Id = Annotated[str, Field(min_length=1, max_length=64)]

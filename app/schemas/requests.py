@@ -31,21 +31,29 @@ class FrameDetails(Strict):
     offset: Annotated[float, Field(ge=-_LARGEST, le=_LARGEST), NUMERIC] | None = Field(
         None, description="What was subtracted before measuring."
     )
-    mask: str | None = Field(None, description="Packed like signs, in base64. A 0 marks a bit that never arrived.")
+    mask: str | None = Field(
+        None, description="Packed like signs, in base64. A 0 marks a bit that never arrived."
+    )
     label: Label | None = None
     captured_at: Time | None = None
 
     def upload(self, signs: bytes, settings: JobSettings, seed: int | None = None) -> Upload:
         mask = None if self.mask is None else decode_base64(self.mask, "mask")
+        size = packed_size(settings.m)
         for field, packed in (("signs", signs), ("mask", mask)):
-            if packed is not None and len(packed) != packed_size(settings.m):
+            if packed is not None and len(packed) != size:
                 raise InvalidInputError(
-                    f"{field} holds {len(packed)} bytes, but m = {settings.m} needs {packed_size(settings.m)}", field=field
+                    f"{field} holds {len(packed)} bytes, but m = {settings.m} needs {size}",
+                    field=field,
                 )
         if mask and not PackedSigns(signs, settings.m, settings.bit_order, mask).unpack().any():
-            raise InvalidInputError("mask marks every bit as lost; a 1 marks a bit that arrived", field="mask")
+            raise InvalidInputError(
+                "mask marks every bit as lost; a 1 marks a bit that arrived", field="mask"
+            )
         check_seed(seed, settings.generator)
-        frame = Frame(self.label, self.captured_at, self.norm, self.offset, None if seed is None else str(seed))
+        frame = Frame(
+            self.label, self.captured_at, self.norm, self.offset, None if seed is None else str(seed)
+        )
         return Upload(frame, signs + (mask or b""))
 
 
@@ -78,10 +86,14 @@ def _small_json(metadata: dict[str, Any]) -> dict[str, Any]:
 
 
 class BatchRequest(SettingsRequest):
-    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE_SETTINGS | {"frames": [_EXAMPLE_FRAME]}]})
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [_EXAMPLE_SETTINGS | {"frames": [_EXAMPLE_FRAME]}]}
+    )
 
     frames: list[SkipValidation[FrameRequest]] = Field(min_length=1, description="A bad frame fails alone.")
-    metadata: Annotated[dict[str, Any], AfterValidator(_small_json)] | None = Field(None, description="Echoed.")
+    metadata: Annotated[dict[str, Any], AfterValidator(_small_json)] | None = Field(
+        None, description="Echoed."
+    )
 
     def uploads(self, settings: JobSettings) -> list[Upload]:
         return [_upload_or_refusal(given, settings) for given in self.frames]
@@ -101,7 +113,9 @@ def _upload_or_refusal(given: object, settings: JobSettings) -> Upload:
 
 
 class DeviceRequest(Strict):
-    model_config = ConfigDict(json_schema_extra={"examples": [{"name": "pump 7", "settings": _EXAMPLE_SETTINGS}]})
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"name": "pump 7", "settings": _EXAMPLE_SETTINGS}]}
+    )
 
     name: Annotated[Label, Field(min_length=1)]
     settings: SettingsRequest
@@ -109,12 +123,15 @@ class DeviceRequest(Strict):
 
 class WaitQuery(Strict):
     wait: Annotated[float, Field(ge=0)] | None = Field(
-        None, description=f"Seconds to hold the request for the work to end. More than {MOST_WAIT_SECONDS} counts as that."
+        None,
+        description=f"Seconds to hold the request for the work to end, capped at {MOST_WAIT_SECONDS}.",
     )
 
 
 class JobQuery(WaitQuery):
-    view: View = Field("full", description="sparse leaves out estimate and signal; summary leaves out every array.")
+    view: View = Field(
+        "full", description="sparse leaves out estimate and signal; summary leaves out every array."
+    )
 
 
 class DeviceFrameQuery(JobQuery, FrameDetails):
@@ -124,7 +141,9 @@ class DeviceFrameQuery(JobQuery, FrameDetails):
 class ResultsQuery(Strict):
     view: View = "full"
     format: Literal["jsonl", "npy"] = "jsonl"
-    field: Literal["estimate", "signal"] = Field("estimate", description="What the rows of the npy array are.")
+    field: Literal["estimate", "signal"] = Field(
+        "estimate", description="What the rows of the npy array are."
+    )
 
 
 class PageQuery(Strict):
@@ -141,13 +160,17 @@ class JobPageQuery(WorkPageQuery):
 
 
 class MatrixQuery(Strict):
-    variable: Label | None = Field(None, description="Which variable of a .mat file, if it holds several matrices.")
-    decimal: DecimalMark | None = Field(None, description="The decimal mark of a CSV file, if it is in doubt.")
+    variable: Label | None = Field(
+        None, description="Which variable of a .mat file, if it holds several matrices."
+    )
+    decimal: DecimalMark | None = Field(
+        None, description="The decimal mark of a CSV file, if it is in doubt."
+    )
 
 
 class PlanQuery(Strict):
     n: int = Field(ge=1, le=2**32, examples=[1000])
     sparsity: int = Field(ge=1, le=2**32, examples=[10])
     snr_db: float = Field(ge=0, le=120, examples=[30])
-    algorithm: AlgorithmName = "biht"  # type: ignore[valid-type]
+    algorithm: AlgorithmName = "biht"
     flip_rate: float = Field(0.0, ge=0, lt=0.5)

@@ -14,8 +14,8 @@ from worker.jobs import JobSettings
 from worker.settings import Settings
 from worker.store.matrices import Matrix
 
-AlgorithmName = one_of(ALGORITHMS)
-GeneratorName = one_of(GENERATORS)
+AlgorithmName = Annotated[str, one_of(ALGORITHMS)]
+GeneratorName = Annotated[str, one_of(GENERATORS)]
 _OPTIONAL = sorted(frozenset().union(*(algorithm.options for algorithm in ALGORITHMS.values())))
 
 
@@ -24,16 +24,24 @@ class SettingsRequest(Strict):
     n: Count | None = Field(None, description="Length of the signal. Optional with matrix_id.")
     seed: Seed | None = Field(None, description="The seed of Φ, 0 to 2^64 − 1. Give this or matrix_id.")
     matrix_id: Id | None = Field(None, description="An uploaded Φ.")
-    generator: GeneratorName | None = Field(None, description="How the seed becomes Φ. Default: philox.")  # type: ignore[valid-type]
+    generator: GeneratorName | None = Field(None, description="How the seed becomes Φ. Default: philox.")
     bit_order: BitOrder = Field("big", description="With big, measurement 0 is the top bit of byte 0.")
     basis: Id = Field("identity", description="identity, dct, or an orthogonal wavelet such as sym8.")
     sparsity: Count | None = Field(None, description="K. The BIHT family needs it; for bayes it is a hint.")
-    algorithm: AlgorithmName | None = Field(None, description="Default: biht if sparsity is given, else bayes.")  # type: ignore[valid-type]
+    algorithm: AlgorithmName | None = Field(
+        None, description="Default: biht if sparsity is given, else bayes."
+    )
     max_iterations: Annotated[int, Field(ge=1, le=10**9), NUMERIC] = 1000
-    keep: Literal["best", "last"] | None = Field(None, description="Which BIHT iterate to return. Default: best.")
+    keep: Literal["best", "last"] | None = Field(
+        None, description="Which BIHT iterate to return. Default: best."
+    )
     project_to_sphere: bool | None = Field(None, description="Normalise every BIHT iterate.")
-    step: Annotated[float, Field(ge=1e-12, le=1e6), NUMERIC] | None = Field(None, description="BIHT's step τ.")
-    margin: Annotated[float, Field(ge=0, le=100), NUMERIC] | None = Field(None, description="κ of biht-hinge.")
+    step: Annotated[float, Field(ge=1e-12, le=1e6), NUMERIC] | None = Field(
+        None, description="BIHT's step τ."
+    )
+    margin: Annotated[float, Field(ge=0, le=100), NUMERIC] | None = Field(
+        None, description="κ of biht-hinge."
+    )
     known_support: Annotated[list[Index], Field(min_length=1, fail_fast=True)] | None = Field(
         None, description="Indices in the basis that replace BIHT's thresholding."
     )
@@ -43,7 +51,9 @@ class SettingsRequest(Strict):
         """`matrix` is the caller's matrix of that id, if there is one."""
         if (self.seed is None) == (self.matrix_id is None):
             found = "neither is" if self.seed is None else "both are"
-            raise InvalidInputError(f"exactly one of seed and matrix_id is needed, but {found} given", field="seed")
+            raise InvalidInputError(
+                f"exactly one of seed and matrix_id is needed, but {found} given", field="seed"
+            )
         generator = None if self.seed is None else self.generator or "philox"
         m, n = self._own_shape() if generator else self._shape_of(matrix)
         check_size(m, n, generator, limits)
@@ -51,23 +61,33 @@ class SettingsRequest(Strict):
         make_basis(self.basis, n)
         ttl = self.ttl_seconds or min(limits.default_ttl_seconds, limits.max_ttl_seconds)
         if ttl > limits.max_ttl_seconds:
-            raise InvalidInputError(f"ttl_seconds is {ttl}, but the limit is {limits.max_ttl_seconds}", field="ttl_seconds")
-        return JobSettings(m, n, self.seed, generator, self.matrix_id, self.bit_order, self.basis, ttl, self._options(n))
+            raise InvalidInputError(
+                f"ttl_seconds is {ttl}, but the limit is {limits.max_ttl_seconds}", field="ttl_seconds"
+            )
+        return JobSettings(
+            m, n, self.seed, generator, self.matrix_id, self.bit_order, self.basis, ttl, self._options(n)
+        )
 
     def _own_shape(self) -> tuple[int, int]:
         if self.m is None or self.n is None:
             field = "m" if self.m is None else "n"
-            raise InvalidInputError(f"{field} is missing, but is required with seed", field=field, code="missing_field")
+            raise InvalidInputError(
+                f"{field} is missing, but is required with seed", field=field, code="missing_field"
+            )
         return self.m, self.n
 
     def _shape_of(self, matrix: Matrix | None) -> tuple[int, int]:
         if self.generator is not None:
             raise InvalidInputError("generator is given, but applies only with seed", field="generator")
         if matrix is None:
-            raise InvalidInputError("matrix_id names no matrix; upload it to /v1/matrices first", field="matrix_id")
+            raise InvalidInputError(
+                "matrix_id names no matrix; upload it to /v1/matrices first", field="matrix_id"
+            )
         for field, given, actual in (("m", self.m, matrix.m), ("n", self.n, matrix.n)):
             if given not in (None, actual):
-                raise InvalidInputError(f"{field} is {given}, but the matrix is {matrix.m} × {matrix.n}", field=field)
+                raise InvalidInputError(
+                    f"{field} is {given}, but the matrix is {matrix.m} × {matrix.n}", field=field
+                )
         return matrix.m, matrix.n
 
     def _options(self, n: int) -> Options:
@@ -81,12 +101,14 @@ class SettingsRequest(Strict):
         if support:
             if len(set(support)) != len(support) or max(support) >= n or sparsity != len(support):
                 raise InvalidInputError(
-                    f"known_support must hold {sparsity} different indices (the sparsity), each below n = {n}",
+                    f"known_support must hold {sparsity} different indices (the sparsity) below n = {n}",
                     field="known_support",
                 )
             given["known_support"] = tuple(sorted(support))
         if sparsity is None and ALGORITHMS[algorithm].sparse:
-            raise InvalidInputError(f"sparsity is missing, but {algorithm} needs it; bayes does not", field="sparsity")
+            raise InvalidInputError(
+                f"sparsity is missing, but {algorithm} needs it; bayes does not", field="sparsity"
+            )
         if sparsity and sparsity > n:
             raise InvalidInputError(f"sparsity is {sparsity}, but must be at most n = {n}", field="sparsity")
         return Options(algorithm, sparsity, self.max_iterations, **given)

@@ -55,7 +55,9 @@ def plan(n: int, k: int, snr_db: float, algorithm: str = "biht", flip_rate: floa
 
     def expected(m: int) -> float:
         coefficients = COEFFICIENTS[algorithm]["flipped" if flip_rate else "clean"]
-        return sum(c * t for c, t in zip(coefficients, model.terms(m, fitted_n, fitted_k, fitted_flips), strict=True))
+        return sum(
+            c * t for c, t in zip(coefficients, model.terms(m, fitted_n, fitted_k, fitted_flips), strict=True)
+        )
 
     fewest, most = model.bits_range(fitted_n, fitted_k)
     # Flipped bits can level a decoder's curve off, so search only up to its peak.
@@ -68,7 +70,9 @@ def plan(n: int, k: int, snr_db: float, algorithm: str = "biht", flip_rate: floa
         notes.append(f"The target is past the fitted {reached:.0f} dB: m assumes 6 dB for each doubling.")
         m, reached = math.ceil(m * 10 ** ((snr_db - reached) / 20)), snr_db
     elif reached < snr_db:
-        notes.append(f"With flipped bits, {algorithm} reaches only {reached:.0f} dB in the fitted range. Use bayes.")
+        notes.append(
+            f"With flipped bits, {algorithm} reaches only {reached:.0f} dB in the fitted range. Use bayes."
+        )
     m = 8 * packed_size(max(m * k // fitted_k, 2 * k))
     return Plan(m, packed_size(m), algorithm, round(reached, 1), not notes, notes, _bounds(m, n, k, snr_db))
 
@@ -76,7 +80,8 @@ def plan(n: int, k: int, snr_db: float, algorithm: str = "biht", flip_rate: floa
 def _range_notes(n: int, k: int, flip_rate: float, size_fits: bool, flips_fit: bool) -> Iterator[str]:
     if not size_fits:
         yield (
-            f"n = {n} with sparsity {k} is outside the fitted range (n {model.LENGTHS[0]} to {model.LENGTHS[1]}, "
+            f"n = {n} with sparsity {k} is outside the fitted range "
+            f"(n {model.LENGTHS[0]} to {model.LENGTHS[1]}, "
             f"sparsity {model.SPARSITIES[0]} to {model.SPARSITIES[1]} and at most "
             f"n/{model.LEAST_LENGTH_PER_COEFFICIENT}): m is scaled from the nearest size inside it."
         )

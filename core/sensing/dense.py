@@ -12,7 +12,12 @@ class Dense:
     """Φ = scale · rows. `exact` is the float64 original, where `rows` is a rounded copy of it."""
 
     def __init__(
-        self, rows: Entries, scale: float, exact: Floats | None = None, notices: tuple[Notice, ...] = (), spectrum: Spectrum | None = None
+        self,
+        rows: Entries,
+        scale: float,
+        exact: Floats | None = None,
+        notices: tuple[Notice, ...] = (),
+        spectrum: Spectrum | None = None,
     ) -> None:
         self.m, self.n = rows.shape
         self.table = make_table(rows, scale)

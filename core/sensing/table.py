@@ -45,7 +45,12 @@ def combine(vectors: Entries, chosen: Indices, weights: Floats, out: Floats) -> 
     out[:] = 0
     whole = len(chosen) - len(chosen) % 4
     for k in range(0, whole, 4):
-        a, b, c, d = vectors[chosen[k]], vectors[chosen[k + 1]], vectors[chosen[k + 2]], vectors[chosen[k + 3]]
+        a, b, c, d = (
+            vectors[chosen[k]],
+            vectors[chosen[k + 1]],
+            vectors[chosen[k + 2]],
+            vectors[chosen[k + 3]],
+        )
         wa, wb, wc, wd = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
         for j in range(len(out)):
             out[j] += wa * a[j] + wb * b[j] + wc * c[j] + wd * d[j]

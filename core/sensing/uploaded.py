@@ -61,7 +61,9 @@ def _inspect(rows: Floats, levels: int) -> Iterator[Notice]:
             "and even a consistent estimate can be far off.",
         )
     if unseen := np.count_nonzero(~rows.any(axis=0)):
-        yield Notice("matrix_blind", f"{unseen} columns of the matrix are zero: those samples are not measured.")
+        yield Notice(
+            "matrix_blind", f"{unseen} columns of the matrix are zero: those samples are not measured."
+        )
     # The largest singular value of an m × n Gaussian matrix is close to √m + √n.
     excess = _largest_singular_value(rows) / (np.sqrt(m) + np.sqrt(n))
     if excess > 1.15:
@@ -73,7 +75,7 @@ def _inspect(rows: Floats, levels: int) -> Iterator[Notice]:
 
 
 def _largest_singular_value(rows: Floats) -> float:
-    direction = np.random.RandomState(0).randn(rows.shape[1]).astype(np.float32)
+    direction: Floats = np.random.RandomState(0).randn(rows.shape[1]).astype(np.float32)
     length = 0.0
     for _ in range(_POWER_STEPS):
         direction = (rows @ direction) @ rows

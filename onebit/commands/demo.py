@@ -44,15 +44,20 @@ def demo(
     import pywt.data
 
     if out.suffix.lower() not in (".png", ".svg", ".pdf") or not out.parent.is_dir():
-        raise InvalidInputError(f"--out is {out}, but must be a .png, .svg or .pdf file in a folder that exists")
+        raise InvalidInputError(
+            f"--out is {out}, but must be a .png, .svg or .pdf file in a folder that exists"
+        )
     ecg = pywt.data.ecg()
     frame, runs = measure(ecg, _BITS, _SEED), []
     with _service(url) as address, Client(address, api_key, patience=5) as client:
         for link, share in _LINKS.items():
             for decoder, settings in _DECODERS.items():
-                result = client.solve(_flipped(frame, share), basis=_BASIS, **settings)  # type: ignore[arg-type]
+                result = client.solve(_flipped(frame, share), basis=_BASIS, **settings)
                 runs.append(_Run(link, decoder, result, snr_db(ecg - frame.offset, result.estimate)))
-    typer.echo(f"An ECG of {len(ecg)} samples ({2 * len(ecg)} bytes as int16) was sent as {len(frame.signs)} bytes of signs.")
+    typer.echo(
+        f"An ECG of {len(ecg)} samples ({2 * len(ecg)} bytes as int16) "
+        f"was sent as {len(frame.signs)} bytes of signs."
+    )
     Console().print(_table(runs))
     _plot(ecg, runs, out)
     typer.echo(f"Saved the plot to {out}")
@@ -70,8 +75,11 @@ def _service(url: str | None) -> Iterator[str]:
     for name in [name for name in os.environ if name.startswith("ONEBIT_")]:
         del os.environ[name]
     os.environ["ONEBIT_LOG_LEVEL"] = "ERROR"
-    say("Starting the API, a Celery worker and Valkey. The very first start compiles the solvers, which takes a minute.")
-    with tempfile.TemporaryDirectory(prefix="onebit-demo-") as data, run_stack("127.0.0.1", 0, Path(data), 1, say) as stack:
+    say("Starting the API, a Celery worker and Valkey. The first start compiles, which takes a minute.")
+    with (
+        tempfile.TemporaryDirectory(prefix="onebit-demo-") as data,
+        run_stack("127.0.0.1", 0, Path(data), 1, say) as stack,
+    ):
         if not stack.wait_until_ready():
             raise typer.Abort
         yield stack.url
@@ -84,7 +92,9 @@ def _flipped(frame: Frame, share: float) -> Frame:
 
 
 def _table(runs: list[_Run]) -> Table:
-    table = Table("link", "decoder", "SNR", "its own\nestimate", "wrong\nsigns", "iterations", "reliable", box=None)
+    table = Table(
+        "link", "decoder", "SNR", "its own\nestimate", "wrong\nsigns", "iterations", "reliable", box=None
+    )
     for run in runs:
         seen = run.result.diagnostics
         own = "" if seen.estimated_snr_db is None else f"{seen.estimated_snr_db:.1f} dB"

@@ -21,9 +21,15 @@ def encode(
     n: Annotated[int, Option(help="Samples in a frame.")],
     m: Annotated[int, Option(help="Bits for a frame.")],
     seed: Annotated[int, Option(help="The seed of the matrix.")],
-    column: Annotated[str | None, Option(help="A column, channel or variable: its name, or its number from 1.")] = None,
-    decimal: Annotated[Literal["point", "comma"] | None, Option(help="The decimal mark, if in doubt.")] = None,
-    rate: Annotated[float | None, Option(min=1e-12, max=1e15, help="The sample rate in hertz, if the file does not say.")] = None,
+    column: Annotated[
+        str | None, Option(help="A column, channel or variable: its name, or its number from 1.")
+    ] = None,
+    decimal: Annotated[
+        Literal["point", "comma"] | None, Option(help="The decimal mark, if in doubt.")
+    ] = None,
+    rate: Annotated[
+        float | None, Option(min=1e-12, max=1e15, help="The sample rate in hertz, if the file does not say.")
+    ] = None,
     keep_mean: Annotated[bool, Option("--keep-mean", help="For a signal that is mostly zeros.")] = False,
     generator: Generator = "philox",
     basis: Annotated[str, Option(help="dct, identity, or a wavelet such as sym8.")] = "dct",

@@ -12,7 +12,9 @@ from onebit.commands.terminal import ApiKey, Patience, Url, say
 def upload_matrix(
     file: Annotated[Path, typer.Argument(help="A .npy, .mat or CSV file with a row for each measurement.")],
     variable: Annotated[str | None, typer.Option(help="Which variable of a .mat file.")] = None,
-    decimal: Annotated[Literal["point", "comma"] | None, typer.Option(help="The decimal mark, if in doubt.")] = None,
+    decimal: Annotated[
+        Literal["point", "comma"] | None, typer.Option(help="The decimal mark, if in doubt.")
+    ] = None,
     url: Url = DEFAULT_URL,
     api_key: ApiKey = None,
     patience: Patience = 20,

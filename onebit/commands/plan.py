@@ -22,7 +22,10 @@ def plan(
     from app.schemas.requests import PlanQuery
     from core import planner
 
-    validate(PlanQuery, {"n": n, "sparsity": sparsity, "snr_db": snr_db, "algorithm": algorithm, "flip_rate": flip_rate})
+    validate(
+        PlanQuery,
+        {"n": n, "sparsity": sparsity, "snr_db": snr_db, "algorithm": algorithm, "flip_rate": flip_rate},
+    )
     answer = planner.plan(n, sparsity, snr_db, algorithm, flip_rate)
     if as_json:
         typer.echo(json.dumps(asdict(answer), indent=2))

@@ -14,14 +14,17 @@ from onebit.commands.terminal import counted, say
 Host = Annotated[str, typer.Option(envvar="ONEBIT_HOST", help="Beyond loopback needs ONEBIT_API_KEYS.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")]
 Workers = Annotated[
-    int | None, typer.Option(envvar="ONEBIT_WORKERS", min=1, help="Solver processes. Default: one for each core.")
+    int | None,
+    typer.Option(envvar="ONEBIT_WORKERS", min=1, help="Solver processes. Default: one for each core."),
 ]
 
 
 def serve(
     host: Host = "127.0.0.1",
     port: Port = 8000,
-    data_dir: Annotated[Path, typer.Option(envvar="ONEBIT_DATA_DIR", help="Where Valkey keeps its data.")] = Path("onebit-data"),
+    data_dir: Annotated[
+        Path, typer.Option(envvar="ONEBIT_DATA_DIR", help="Where Valkey keeps its data.")
+    ] = Path("onebit-data"),
     workers: Workers = None,
 ) -> None:
     """Run the API, the workers and an embedded Valkey, until Ctrl-C."""
@@ -30,7 +33,7 @@ def serve(
 
     workers = workers or usable_cores()
     with run_stack(host, port, data_dir, workers, say) as stack:
-        say(f"Starting {counted(workers, 'solver')}. The very first start compiles them, which takes a minute.")
+        say(f"Starting {counted(workers, 'solver')}. The first start compiles them, which takes a minute.")
         if stack.wait_until_ready():
             typer.echo(f"onebit is ready at {stack.url}")
             stack.supervise()
@@ -72,4 +75,6 @@ def worker(workers: Workers = None) -> None:
 
 def require_unix() -> None:
     if sys.platform == "win32":
-        raise InvalidInputError("The service does not run on Windows itself. Use `docker compose up`, or WSL.")
+        raise InvalidInputError(
+            "The service does not run on Windows itself. Use `docker compose up`, or WSL."
+        )

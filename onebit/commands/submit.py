@@ -20,9 +20,15 @@ if TYPE_CHECKING:
 
 
 def submit(
-    request: Annotated[Path | None, typer.Argument(help="What `onebit encode` printed, or - for standard input.")] = None,
-    batch: Annotated[list[str] | None, typer.Option(help="Pick up this batch instead. Once for each id.")] = None,
-    out: Annotated[Path | None, typer.Option(help="A .npy, .csv or .wav recording, or .jsonl for every result.")] = None,
+    request: Annotated[
+        Path | None, typer.Argument(help="What `onebit encode` printed, or - for standard input.")
+    ] = None,
+    batch: Annotated[
+        list[str] | None, typer.Option(help="Pick up this batch instead. Once for each id.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A .npy, .csv or .wav recording, or .jsonl for every result.")
+    ] = None,
     rate: Annotated[float | None, typer.Option(min=1e-12, max=1e15, help="The sample rate in hertz.")] = None,
     url: Url = DEFAULT_URL,
     api_key: ApiKey = None,
@@ -35,14 +41,18 @@ def submit(
     if (request is None) == (not batch):
         raise InvalidInputError("give either a request file or --batch ID")
     with Client(url, api_key, patience=patience) as client:
-        batches, body = [client.batch(each) for each in dict.fromkeys(batch or [])], request and _read_request(request)
+        batches, body = (
+            [client.batch(each) for each in dict.fromkeys(batch or [])],
+            request and _read_request(request),
+        )
         outline = Outline.from_metadata(body.get("metadata") if body else batches[0].metadata)
         outline = replace(outline, sample_rate=rate or outline.sample_rate)
         if out:
             check_target(out, outline)
         if body:
             batches = list(client.submit_request(body))
-            say(f"Accepted. To pick it up again: onebit submit {' '.join(f'--batch {each.id}' for each in batches)}")
+            flags = " ".join(f"--batch {each.id}" for each in batches)
+            say(f"Accepted. To pick it up again: onebit submit {flags}")
         _follow(client, batches)
         lines = [line for each in batches for line in client.batch_lines(each.id, "summary")]
         failed = _report(lines)
@@ -56,8 +66,14 @@ def _read_request(path: Path) -> dict[str, Any]:
         # From bytes, JSON finds the encoding, which is UTF-16 after a redirection in PowerShell.
         body = json.loads(sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes())
     except (ValueError, RecursionError) as error:
-        raise InvalidInputError(f"{path} is not JSON ({error}). `onebit encode` makes a request from a recording.") from None
-    if not (isinstance(body, dict) and isinstance(body.get("frames"), list) and isinstance(body.get("metadata") or {}, dict)):
+        raise InvalidInputError(
+            f"{path} is not JSON ({error}). `onebit encode` makes a request from a recording."
+        ) from None
+    if not (
+        isinstance(body, dict)
+        and isinstance(body.get("frames"), list)
+        and isinstance(body.get("metadata") or {}, dict)
+    ):
         raise InvalidInputError(f"{path} is not a batch request, which is an object with a list of frames")
     return body
 
@@ -86,7 +102,11 @@ def _report(lines: list[dict[str, Any]]) -> int:
             for warning in line["result"]["warnings"]:
                 troubles[f"Warning ({warning['code']})"].append((index, warning["message"]))
     failed = sum(line["result"] is None for line in lines)
-    quality = f" The median estimated SNR is {np.median(figures):.1f} dB." if figures and None not in figures else ""
+    quality = (
+        f" The median estimated SNR is {np.median(figures):.1f} dB."
+        if figures and None not in figures
+        else ""
+    )
     say(f"{len(lines) - failed} of {counted(len(lines), 'frame')} succeeded.{quality}")
     for kind, cases in troubles.items():
         say(f"{kind}: {counted(len(cases), 'frame')}. Frame {cases[0][0]}: {cases[0][1]}")

@@ -8,7 +8,9 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemaining
 
 Url = Annotated[str, typer.Option(envvar="ONEBIT_URL", help="The service.")]
 ApiKey = Annotated[str | None, typer.Option(envvar="ONEBIT_API_KEY", help="If the service has keys.")]
-Patience = Annotated[float, typer.Option(min=0, help="Seconds to keep trying a service that is away or busy.")]
+Patience = Annotated[
+    float, typer.Option(min=0, help="Seconds to keep trying a service that is away or busy.")
+]
 
 
 def say(message: str) -> None:
@@ -25,5 +27,10 @@ def counted(count: int, noun: str) -> str:
 
 
 def progress_bar() -> Progress:
-    columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True)
+    columns = (
+        "{task.description}",
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(elapsed_when_finished=True),
+    )
     return Progress(*columns, console=Console(stderr=True))

@@ -34,12 +34,16 @@ class Column:
         return f"{self.number} ({quoted(self.labels[0])})" if self.labels else str(self.number)
 
     @property
+    def is_named_as_clock(self) -> bool:
+        return any(map(_CLOCK_NAME.match, self.labels))
+
+    @property
     def is_clock(self) -> bool:
         """A time or an index: named as one and mostly rising, or rising at a steady pace."""
         steps = np.diff(self.values[np.isfinite(self.values)])
         if len(steps) == 0:
             return False
-        if any(map(_CLOCK_NAME.match, self.labels)):
+        if self.is_named_as_clock:
             return bool(np.mean(steps >= 0) > 0.9 and (steps > 0).any())
         usual = float(np.median(steps))
         return usual > 0 and bool(np.all(steps >= 0) and np.mean(np.abs(steps - usual) < usual / 2) > 0.9)
@@ -47,8 +51,10 @@ class Column:
 
 def choose(columns: list[Column], wanted: str | None, noun: str) -> Column:
     if wanted is None:
-        candidates = [column for column in columns if not column.is_clock] or columns
-        trouble = f"more than one {noun} could be the signal"
+        candidates = [column for column in columns if not column.is_clock]
+        # A lone ramp is a signal, unless its name says that it is the time.
+        candidates = candidates or [column for column in columns if not column.is_named_as_clock]
+        trouble = f"{'more than one' if candidates else 'no'} {noun} looks like the signal"
     else:
         name = wanted.strip().casefold()
         candidates = [column for column in columns if name == str(column.number)]

@@ -38,7 +38,7 @@ class Outline:
 
 
 def cut(recording: Recording, n: int) -> tuple[np.ndarray[Any, Any], Outline, list[str]]:
-    """Returns a row for each frame, and notes on what had to be made up. Whole numbers come back as integers."""
+    """Returns a row for each frame, and notes on what had to be made up. Whole numbers become integers."""
     samples, notes = recording.samples, []
     missing = np.isnan(samples)
     known = samples[~missing]
@@ -47,18 +47,30 @@ def cut(recording: Recording, n: int) -> tuple[np.ndarray[Any, Any], Outline, li
     gaps = [[int(first), int(stop - first)] for first, stop in edges]
     if gaps:
         samples = bridge(samples)
-        marked = "They come back as gaps" if len(gaps) <= _MOST_GAPS else f"Only the first {_MOST_GAPS} come back as gaps"
+        marked = (
+            "They come back as gaps"
+            if len(gaps) <= _MOST_GAPS
+            else f"Only the first {_MOST_GAPS} come back as gaps"
+        )
         notes.append(
             f"{missing.sum()} samples are missing, in {len(gaps)} runs from sample {gaps[0][0]}, "
             f"and were bridged with straight lines. {marked}."
         )
     if short := -len(samples) % n:
-        notes.append(f"The last frame has {n - short} of {n} samples, and was padded with their mirror image.")
+        notes.append(
+            f"The last frame has {n - short} of {n} samples, and was padded with their mirror image."
+        )
     frames = np.pad(samples, (0, short), mode="symmetric").reshape(-1, n)
-    outline = Outline(recording.name, len(samples), recording.sample_rate, recording.wav_bits, gaps[:_MOST_GAPS])
+    outline = Outline(
+        recording.name, len(samples), recording.sample_rate, recording.wav_bits, gaps[:_MOST_GAPS]
+    )
     return np.rint(frames).astype(np.int64) if whole else frames, outline, notes
 
 
 def bridge(samples: Floats) -> Floats:
     known = np.flatnonzero(~np.isnan(samples))
-    return np.asarray(np.interp(np.arange(len(samples)), known, samples[known])) if len(known) else np.zeros_like(samples)
+    return (
+        np.asarray(np.interp(np.arange(len(samples)), known, samples[known]))
+        if len(known)
+        else np.zeros_like(samples)
+    )

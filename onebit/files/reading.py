@@ -37,7 +37,9 @@ def read_recording(path: Path, column: str | None = None, decimal: DecimalMark |
         case "mat":
             return _from_mat(path, column)
         case "npy":
-            return _pick([Column(i, values) for i, values in enumerate(_series(read_npy(path)), 1)], column, "column")
+            return _pick(
+                [Column(i, values) for i, values in enumerate(_series(read_npy(path)), 1)], column, "column"
+            )
         case "text":
             return _from_text(path, column, decimal)
 
@@ -48,7 +50,9 @@ def _from_wav(path: Path, wanted: str | None) -> Recording:
     names = [["left"], ["right"]] if len(channels) == 2 else [[] for _ in channels]
     if wanted is None and np.all(channels == channels[0]):  # mono, saved as stereo
         wanted = "1"
-    recording = _pick([Column(i + 1, values, names[i]) for i, values in enumerate(channels)], wanted, "channel")
+    recording = _pick(
+        [Column(i + 1, values, names[i]) for i, values in enumerate(channels)], wanted, "channel"
+    )
     notes = ("The file ends sooner than its header says.",) if sound.cut_short else ()
     return replace(recording, sample_rate=sound.rate, wav_bits=sound.bits, notes=recording.notes + notes)
 
@@ -75,10 +79,12 @@ def _from_text(path: Path, wanted: str | None, decimal: DecimalMark | None) -> R
     if len(table.values) == 1 and not table.layout.headers:  # all the samples on one line
         columns = [Column(1, table.values[0])]
     else:
-        columns = [Column(at + 1, table.values[:, i], table.labels(i)) for i, at in enumerate(table.positions)]
+        columns = [
+            Column(at + 1, table.values[:, i], table.labels(i)) for i, at in enumerate(table.positions)
+        ]
     recording, notes = _pick(columns, wanted, "column"), []
     if table.blank_lines:
-        notes.append(f"Passed over {len(table.blank_lines)} empty lines among the rows, from line {table.blank_lines[0]}.")
+        notes.append(f"Passed over {len(table.blank_lines)} empty lines, from line {table.blank_lines[0]}.")
     if table.footer:
         number, line = table.footer[0]
         notes.append(f"Passed over the end of the file from line {number}, which is no row: {quoted(line)}")
@@ -89,7 +95,9 @@ def _series(array: NDArray[Any]) -> Floats:
     """A row for each signal. Time runs along the array's longer side."""
     array = np.atleast_2d(np.squeeze(array))
     if array.ndim > 2:
-        raise InvalidInputError(f"the array has shape {array.shape}, but a recording has one or two dimensions")
+        raise InvalidInputError(
+            f"the array has shape {array.shape}, but a recording has one or two dimensions"
+        )
     return np.array(array.T if array.shape[0] >= array.shape[1] else array, float)
 
 
@@ -104,5 +112,7 @@ def _pick(columns: list[Column], wanted: str | None, noun: str) -> Recording:
         notes.append(f"Passed over {noun} {clock}, which is a time or an index.")
         rate = rate or sample_rate(clock)
         if found := jumps(clock):
-            notes.append(f"It jumps in {len(found)} places, first at sample {found[0]}. Samples are kept as they come.")
+            notes.append(
+                f"It jumps in {len(found)} places, first at sample {found[0]}. Samples are kept as they come."
+            )
     return Recording(samples, chosen.labels[0][:100] if chosen.labels else "signal", rate, notes=tuple(notes))

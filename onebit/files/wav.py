@@ -30,14 +30,18 @@ def read_wav(path: Path) -> Sound:
         try:
             rate, samples = wavfile.read(path)
         except Exception as error:  # SciPy has no one error for a damaged file
-            raise InvalidInputError(f"the WAV file is damaged, or is neither PCM nor floating point: {error}") from None
+            raise InvalidInputError(
+                f"the WAV file is damaged, or is neither PCM nor floating point: {error}"
+            ) from None
     cut_short = any("EOF" in str(warning.message) for warning in caught)
     channels = (samples if samples.ndim == 2 else samples[:, None]).astype(float)
     if samples.dtype.kind == "f":
         return Sound(channels, rate, None, cut_short)
     bits = _container_bits(path)
     # Eight bits are unsigned, and SciPy moves 24 up to the top of 32.
-    return Sound(channels - 128 if bits == 8 else channels / 2 ** (8 * samples.itemsize - bits), rate, bits, cut_short)
+    return Sound(
+        channels - 128 if bits == 8 else channels / 2 ** (8 * samples.itemsize - bits), rate, bits, cut_short
+    )
 
 
 def write_wav(path: Path, samples: Floats, rate: int, bits: int | None) -> None:

@@ -1,4 +1,4 @@
-"""Writes a rebuilt recording at its own scale. Missing samples are NaN, an empty cell, or in WAV a straight line."""
+"""Writes a rebuilt recording at its own scale. A gap is NaN, empty cells, or in WAV a straight line."""
 
 import csv
 import math

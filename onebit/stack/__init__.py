@@ -28,17 +28,23 @@ _LONGEST_SOCKET_FOLDER = 50
 
 
 class Stack:
-    def __init__(self, url: str, parts: list[Part], note_pids: Callable[[], None], say: Callable[[str], None]) -> None:
+    def __init__(
+        self, url: str, parts: list[Part], note_pids: Callable[[], None], say: Callable[[str], None]
+    ) -> None:
         self.url, self._parts, self._note_pids, self._say = url, parts, note_pids, say
         self.stopping = False
 
     def wait_until_ready(self) -> bool:
-        """False if asked to stop first. A part that fails by itself now would fail again, so it is an error."""
-        with httpx.Client(base_url=self.url, trust_env=False, timeout=1, headers={"Host": "localhost"}) as http:
+        """False if asked to stop first. A part that fails now would fail again, so it is an error."""
+        with httpx.Client(
+            base_url=self.url, trust_env=False, timeout=1, headers={"Host": "localhost"}
+        ) as http:
             while not self.stopping:
                 for part in self._parts:
                     if (part.exit_status or 0) > 0:
-                        where = "valkey.log in the data folder" if part.name == "Valkey" else "the lines above"
+                        where = (
+                            "valkey.log in the data folder" if part.name == "Valkey" else "the lines above"
+                        )
                         raise OneBitError(f"{part.name} could not start; see {where}.")
                 with suppress(httpx.TransportError):
                     if http.get("/readyz").is_success:
@@ -60,7 +66,9 @@ class Stack:
 
 
 @contextmanager
-def run_stack(host: str, port: int, data_dir: Path, workers: int, say: Callable[[str], None]) -> Iterator[Stack]:
+def run_stack(
+    host: str, port: int, data_dir: Path, workers: int, say: Callable[[str], None]
+) -> Iterator[Stack]:
     """Start every part, and on the way out leave none running. SIGINT, SIGTERM and SIGHUP set `stopping`."""
     settings = load_settings()
     check_exposure(settings.model_copy(update={"published_on": None}), host)

@@ -23,7 +23,9 @@ class DataFolder:
             self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._record = (self.path / "lock").open("a+")
         except OSError as error:
-            raise InvalidInputError(f"Cannot keep data in {path}: {error.strerror}. Choose another with --data-dir.") from None
+            raise InvalidInputError(
+                f"Cannot keep data in {path}: {error.strerror}. Choose another with --data-dir."
+            ) from None
         try:
             fcntl.flock(self._record, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:

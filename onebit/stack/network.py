@@ -14,7 +14,9 @@ def listen(host: str, port: int) -> socket.socket:
         return socket.create_server((host.strip("[]"), port), family=family, backlog=_BACKLOG)
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
-            raise InvalidInputError(f"Port {port} is in use. Stop what uses it, or choose another with --port.") from None
+            raise InvalidInputError(
+                f"Port {port} is in use. Stop what uses it, or choose another with --port."
+            ) from None
         raise InvalidInputError(f"Cannot listen on {host}, port {port}: {error.strerror}") from None
 
 

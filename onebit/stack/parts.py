@@ -71,4 +71,8 @@ def kill_group(leader: int) -> None:
 
 def _die_with_parent() -> Callable[[], object] | None:
     """Only Linux can do this. Elsewhere the next start ends what a killed supervisor left."""
-    return partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, int(signal.SIGKILL)) if sys.platform == "linux" else None
+    return (
+        partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, int(signal.SIGKILL))
+        if sys.platform == "linux"
+        else None
+    )

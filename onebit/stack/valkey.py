@@ -31,4 +31,6 @@ def _binary() -> str:
 
         return str(get_binary_path())
     except (ImportError, RuntimeError, OSError) as error:
-        raise InvalidInputError(f"There is no embedded Valkey here ({error}). Set ONEBIT_REDIS_URL.") from None
+        raise InvalidInputError(
+            f"There is no embedded Valkey here ({error}). Set ONEBIT_REDIS_URL."
+        ) from None

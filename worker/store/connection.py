@@ -18,7 +18,11 @@ from worker.store.schema import script_source
 
 TIMEOUT_SECONDS = 2.0
 _CONNECTIONS = 4
-_OPTIONS: dict[str, Any] = {"socket_timeout": TIMEOUT_SECONDS, "socket_connect_timeout": TIMEOUT_SECONDS, "protocol": 2}
+_OPTIONS: dict[str, Any] = {
+    "socket_timeout": TIMEOUT_SECONDS,
+    "socket_connect_timeout": TIMEOUT_SECONDS,
+    "protocol": 2,
+}
 _REFUSALS = ("MISCONF", "BUSY", "OOM", "READONLY", "NOREPLICAS", "MASTERDOWN")
 
 
@@ -42,8 +46,16 @@ def connect(settings: Settings) -> redis.Redis:
 
 def is_outage(error: BaseException) -> bool:
     """Whether Redis is unreachable or refuses all writes for now, as opposed to a fault in a command."""
-    passing = (redis.ConnectionError, redis.TimeoutError, redis.OutOfMemoryError, redis.ReadOnlyError, OSError)
-    return isinstance(error, passing) or (isinstance(error, redis.ResponseError) and str(error).startswith(_REFUSALS))
+    passing = (
+        redis.ConnectionError,
+        redis.TimeoutError,
+        redis.OutOfMemoryError,
+        redis.ReadOnlyError,
+        OSError,
+    )
+    return isinstance(error, passing) or (
+        isinstance(error, redis.ResponseError) and str(error).startswith(_REFUSALS)
+    )
 
 
 class Link:
@@ -70,7 +82,9 @@ class Link:
                     raise
                 self._timeouts += isinstance(error, redis.TimeoutError)
                 denied = isinstance(error, redis.AuthenticationError)
-                cause = "refuses this service's password" if denied else "is not answering, or takes no writes"
+                cause = (
+                    "refuses this service's password" if denied else "is not answering, or takes no writes"
+                )
                 raise UnavailableError(f"Redis {cause}. Try again.", code="redis_unavailable") from error
 
     async def run(self, script: str, *arguments: bytes | str | int | float) -> Any:

@@ -39,7 +39,14 @@ class Devices:
         device_id = new_id()
         token = _new_token(device_id)
         stored = orjson.dumps(settings.to_json())
-        arguments = name, stored, settings.matrix_id or "", _hash(token), FORMAT, int(self._settings.quota_bytes)
+        arguments = (
+            name,
+            stored,
+            settings.matrix_id or "",
+            _hash(token),
+            FORMAT,
+            int(self._settings.quota_bytes),
+        )
         if (word := await self._link.run("add_device", owner, device_id, *arguments)) != b"done":
             raise refusal(word, self._settings)
         return await self.get(owner, device_id), token

@@ -67,10 +67,14 @@ class Leases:
 
         Returns whether the lease still stood, and the next task, which rides along to save a trip.
         """
-        counts: dict[str, float] = dict(Counter(f"solve:{bisect_left(SOLVE_BUCKETS, each)}" for each in seconds))
+        counts: dict[str, float] = dict(
+            Counter(f"solve:{bisect_left(SOLVE_BUCKETS, each)}" for each in seconds)
+        )
         counts["solve:seconds"] = sum(seconds)
         parts = [part for outcome in outcomes for part in (outcome.summary, outcome.arrays)]
-        stood, following = self._run("commit", holder, task.name, self._lease_ms * claim_next, orjson.dumps(counts), *parts)
+        stood, following = self._run(
+            "commit", holder, task.name, self._lease_ms * claim_next, orjson.dumps(counts), *parts
+        )
         return bool(stood), _task(following)
 
     def release(self, holder: str, task_name: str, reason: Literal["shutdown", "crash"]) -> None:
@@ -78,7 +82,9 @@ class Leases:
 
     def sweep(self, worker: str, processes: int, reclaim: bool) -> dict[str, str]:
         """Report this worker alive, and tidy up for all. Returns the holder of each leased task."""
-        pairs = [part.decode() for part in self._run("sweep", worker, processes, self._lease_ms, int(reclaim))]
+        pairs = [
+            part.decode() for part in self._run("sweep", worker, processes, self._lease_ms, int(reclaim))
+        ]
         return dict(zip(pairs[::2], pairs[1::2], strict=True))
 
     def retire(self, worker: str) -> None:

@@ -62,4 +62,6 @@ class Matrices:
         if word == b"missing":
             raise NotFoundError("No matrix has this id.")
         if word == b"in_use":
-            raise ConflictError("A device, or work that has not ended, uses this matrix.", code="matrix_in_use")
+            raise ConflictError(
+                "A device, or work that has not ended, uses this matrix.", code="matrix_in_use"
+            )

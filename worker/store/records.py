@@ -56,8 +56,16 @@ class Records:
 
     async def submit(self, submission: Submission, idempotency_key: str | None) -> Snapshot | str:
         """Store and queue the work. If it repeats earlier work, returns only the id of that."""
-        kind, caller, settings, uploads = submission.kind, submission.caller, submission.settings, submission.uploads
-        shared = [orjson.dumps(settings.to_json()), orjson.dumps(submission.metadata, option=orjson.OPT_SORT_KEYS)]
+        kind, caller, settings, uploads = (
+            submission.kind,
+            submission.caller,
+            submission.settings,
+            submission.uploads,
+        )
+        shared = [
+            orjson.dumps(settings.to_json()),
+            orjson.dumps(submission.metadata, option=orjson.OPT_SORT_KEYS),
+        ]
         parts = shared + [part for upload in uploads for part in (_dump(upload.frame), upload.bits)]
         request = {
             "format": FORMAT,
@@ -81,7 +89,16 @@ class Records:
             return str(rest[0].decode())
         if word != b"accepted":
             raise refusal(word, self._settings)
-        work = Work(submission.id, kind, caller, Status.QUEUED, settings, len(uploads), rest[0], metadata=submission.metadata)
+        work = Work(
+            submission.id,
+            kind,
+            caller,
+            Status.QUEUED,
+            settings,
+            len(uploads),
+            rest[0],
+            metadata=submission.metadata,
+        )
         return Snapshot(work, StoredFrame(uploads[0].frame, None))
 
     async def get(self, kind: Kind, caller: Caller, work_id: str, *, arrays: bool = False) -> Snapshot:
@@ -108,7 +125,9 @@ class Records:
                 pipeline.hmget(_key(work_id), [*_FIELDS, *_frame_fields(0, arrays=False)])
             rows = await pipeline.execute()
         found = (_snapshot(kind, caller, work_id, row) for work_id, row in zip(ids, rows, strict=True))
-        return [snapshot for snapshot in found if snapshot and status in (None, snapshot.work.status)], following
+        return [
+            snapshot for snapshot in found if snapshot and status in (None, snapshot.work.status)
+        ], following
 
     async def cancel(self, kind: Kind, caller: Caller, work_id: str) -> None:
         """Work that has already ended is left as it is."""
@@ -122,7 +141,9 @@ class Records:
         limits = int(self._settings.quota_bytes), self._settings.max_queued_frames
         await self._change("retry", Kind.JOB, caller, job_id, *limits, once)
 
-    async def _change(self, script: str, kind: Kind, caller: Caller, work_id: str, *arguments: int | str) -> None:
+    async def _change(
+        self, script: str, kind: Kind, caller: Caller, work_id: str, *arguments: int | str
+    ) -> None:
         word = await self._link.run(script, work_id, kind, caller.owner, *arguments)
         if word == b"missing":
             raise _not_found(kind)
@@ -134,7 +155,10 @@ class Records:
 
 def _chunk_size(settings: JobSettings, total: int) -> int:
     """Large enough to share the cost of a trip to Redis, small enough to spread over all workers."""
-    return max(1, min(_ENTRIES_PER_CHUNK // (settings.m * settings.n), _MOST_FRAMES_PER_CHUNK, total // _FEWEST_CHUNKS))
+    return max(
+        1,
+        min(_ENTRIES_PER_CHUNK // (settings.m * settings.n), _MOST_FRAMES_PER_CHUNK, total // _FEWEST_CHUNKS),
+    )
 
 
 def _key(work_id: str) -> str:

@@ -14,7 +14,9 @@ def refusal(word: bytes, settings: Settings) -> OneBitError:
             retry_after=5,
         ),
         b"storage_full": UnavailableError(
-            "Redis has only enough memory left to finish accepted work. Try again.", code="storage_full", retry_after=10
+            "Redis has only enough memory left to finish accepted work. Try again.",
+            code="storage_full",
+            retry_after=10,
         ),
         b"over_quota": OverLimitError(
             f"This would pass the key's quota of {quota}. Delete results or matrices, or let results expire.",

@@ -71,7 +71,11 @@ def reply(y: Signs, p: Floats, variance: float, channel: Channel) -> Reply:
     flip_rate = max(flip_rate + flip_score / flip_information, flip_rate / 4, 0.01 / max(bits, 1))
     flip_rate = min(flip_rate, _MOST_FLIPS)
     fitted = total * math.exp(min(max(noise_score / noise_information, -1.0), 1.0))
-    noise = fitted - variance if math.log(fitted / variance) * math.sqrt(noise_information) > _SIGNIFICANT else 0.0
+    noise = (
+        fitted - variance
+        if math.log(fitted / variance) * math.sqrt(noise_information) > _SIGNIFICANT
+        else 0.0
+    )
     # The curvature of a flipped bit is negative. The squared slope has the same mean, and never is.
     curvature = max(curvature, 0.3 * power, 1e-3) / len(p)
     return Reply(slopes, curvature, evidence + math.log(product), Channel(flip_rate, noise))

@@ -105,7 +105,9 @@ class SpectralCoupling:
         """The least-squares change to the signal's mean, and the share of its variance that this removes."""
         ridge = self._signal_precision / self._bits_precision
         if self._spectrum is None:
-            return (self._pulled_back - self.rows * self._signal) / (self.rows + ridge), self.rows / (self.rows + ridge)
+            return (self._pulled_back - self.rows * self._signal) / (self.rows + ridge), self.rows / (
+                self.rows + ridge
+            )
         values, vectors = self._spectrum
         residual = vectors @ self._pulled_back - values * (vectors @ self._signal)
         learned = float(np.sum(values / (values + ridge))) / self._n

@@ -36,7 +36,7 @@ class Posterior:
 def pass_messages(
     system: System, y: Signs, prior: Prior, most_iterations: int, tolerance: float
 ) -> Generator[None, None, Posterior]:
-    """Iterate until the means move by less than `tolerance` times their variance. Yields between iterations."""
+    """Iterate until the means move by less than `tolerance` times their variance. Yields after each."""
     coupling = make_coupling(system)
     means = np.zeros(system.n, np.float32)
     answer = reply(y, np.zeros(coupling.rows, np.float32), 1.0, Channel(flip_rate=0.02, noise=0.0))
@@ -56,4 +56,8 @@ def pass_messages(
         yield
     # The score wanders by about the root of the loss that remains. A larger fall is a real one.
     wander = math.sqrt(max(np.count_nonzero(y) * math.log(2) - best.evidence, 1.0))
-    return now if now.evidence > best.evidence - wander else replace(best, iterations=now.iterations, stop_reason=now.stop_reason)
+    return (
+        now
+        if now.evidence > best.evidence - wander
+        else replace(best, iterations=now.iterations, stop_reason=now.stop_reason)
+    )

@@ -30,8 +30,8 @@ _ROW_DAMPING, _COLUMN_DAMPING = 0.5, 0.25
 
 def refine(system: System, y: Signs, posterior: Posterior, prior: SparsePrior) -> Posterior:
     """Returns `posterior` itself where the problem is too large to gain from this."""
-    sure = np.count_nonzero(prior.activity > _SURE)
-    width = min(system.n, sure + _DOUBTFUL_COLUMNS + int(sure) // 2)
+    sure = int(np.count_nonzero(prior.activity > _SURE))
+    width = min(system.n, sure + _DOUBTFUL_COLUMNS + sure // 2)
     variance = float(posterior.variances.sum())
     reach = _NEAR * math.sqrt(variance + posterior.channel.noise)
     if sure == 0 or width * system.m > _MOST_ENTRIES or min(reach, 1) * system.m * width * sure > _MOST_WORK:
@@ -47,7 +47,13 @@ def refine(system: System, y: Signs, posterior: Posterior, prior: SparsePrior) -
     channel = Channel(posterior.channel.flip_rate, posterior.channel.noise + unexplained)
     signed = np.ascontiguousarray(columns[:, near] * y[near], np.float64)
     means[chosen], variances[chosen] = _propagate(
-        signed, int(sure), x.astype(np.float64), x_variances.astype(np.float64), channel, prior.density, system.n
+        signed,
+        sure,
+        x.astype(np.float64),
+        x_variances.astype(np.float64),
+        channel,
+        prior.density,
+        system.n,
     )
     if not (np.isfinite(means).all() and np.isfinite(variances).all() and means @ posterior.means > 0):
         return posterior

@@ -66,14 +66,21 @@ class SpectrumPrior:
         shares = np.exp(np.maximum((losses[-1] - losses) * (view**2 / (2 * noise)), -40))
         shares *= np.sqrt(losses) * self._weights
         shares /= shares.sum(axis=0)
-        gain, squared_gain = np.einsum("gj,gj->j", shares, gains), np.einsum("gj,gj,gj->j", shares, gains, gains)
-        return _Shrinkage(features, shares.sum(axis=1), gain, squared_gain, noise * gain + squared_gain * view**2)
+        gain, squared_gain = (
+            np.einsum("gj,gj->j", shares, gains),
+            np.einsum("gj,gj,gj->j", shares, gains, gains),
+        )
+        return _Shrinkage(
+            features, shares.sum(axis=1), gain, squared_gain, noise * gain + squared_gain * view**2
+        )
 
     def _learn(self, posterior: _Shrinkage, power: Floats) -> None:
         """EM for the grid's weights, and a step of Fisher scoring for b."""
         features, shares, gain, squared_gain, _ = posterior
         self._weights = (shares[:, None] + 0.1) / len(power)
-        score = features @ ((gain - squared_gain) * power - gain) / 2 - self._ridge * (self._exponents - self._even)
+        score = features @ ((gain - squared_gain) * power - gain) / 2 - self._ridge * (
+            self._exponents - self._even
+        )
         information = (features * squared_gain) @ features.T / 2 + np.diag(self._ridge + 1)
         self._exponents += np.clip(np.linalg.solve(information, score), -0.5, 0.5)
 

@@ -67,7 +67,9 @@ def _scatter(length: int, indices: Indices, values: Floats) -> Floats:
 
 # What the two products become when the loop is compiled for a `Table`.
 _compiled_as: Callable[..., Any] = overload
-_compiled_as(_project, strict=False)(lambda *_: lambda a, support, x, out: combine_columns(a, support, x, out))
+_compiled_as(_project, strict=False)(
+    lambda *_: lambda a, support, x, out: combine_columns(a, support, x, out)
+)
 _compiled_as(_back_project, strict=False)(lambda *_: lambda a, rows, w, out: combine(a.rows, rows, w, out))
 
 

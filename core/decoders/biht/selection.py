@@ -51,7 +51,7 @@ def keep_largest(a: Floats, support: Indices, flags: NDArray[np.uint8], scratch:
     cut = _kth_largest(sizes, len(support))
     ties = len(support)
     for size in sizes:
-        ties -= size > cut
+        ties -= 1 if size > cut else 0
     count = 0
     for j in candidates:
         if abs(a[j]) > cut or (abs(a[j]) == cut and ties > 0):

@@ -52,13 +52,15 @@ def solve(system: System, y: Signs, options: Options) -> Steps[Fit]:
             break
         yield done / options.max_iterations
     nonzero = state.kept_values != 0
-    return Fit(Coefficients(state.kept_support[nonzero], state.kept_values[nonzero]), done, _STOP_REASONS[end])
+    return Fit(
+        Coefficients(state.kept_support[nonzero], state.kept_values[nonzero]), done, _STOP_REASONS[end]
+    )
 
 
 def _rule(options: Options, y: Signs, scale: float) -> Rule:
     variant = _VARIANTS[options.algorithm]
     from_zero = options.algorithm == "biht" and not options.project_to_sphere
-    step = options.step or variant.step / max(1, np.count_nonzero(y))
+    step = options.step or variant.step / max(1, int(np.count_nonzero(y)))
     return Rule(
         loss=variant.loss,
         # From zero, every step gives the same direction, and 1 keeps an integer matrix's sums exact.
