@@ -59,6 +59,7 @@ def create_app(settings: Settings) -> FastAPI:
     install_handlers(app)
     for router in _ROUTERS:
         app.include_router(router)
+    pages.mount_files(app)
     complete_document(app.openapi())
     return app
 

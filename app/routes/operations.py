@@ -6,7 +6,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 
 from app.metrics import render_metrics
 from app.routes.context import Call, GuardedRoute
-from app.schemas.answers import Health, ServiceStatus
+from app.schemas.answers import Health, Life, ServiceStatus
 from worker.errors import UnavailableError
 from worker.store.statistics import read_statistics
 
@@ -15,9 +15,9 @@ router = APIRouter(tags=["operations"], route_class=GuardedRoute)
 
 
 @open_router.get("/healthz")
-async def check_life() -> Health:
+async def check_life(request: Request) -> Life:
     """The API process lives."""
-    return Health(status="ok")
+    return Life(status="ok", keys_required=bool(request.app.state.service.settings.api_keys))
 
 
 @open_router.get("/readyz")

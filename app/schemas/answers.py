@@ -106,3 +106,7 @@ class ServiceStatus(BaseModel):
 
 class Health(BaseModel):
     status: str
+
+
+class Life(Health):
+    keys_required: bool

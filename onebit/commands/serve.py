@@ -10,6 +10,7 @@ import typer
 
 from core.errors import InvalidInputError
 from onebit.commands.terminal import counted, say
+from onebit.cores import usable_cores
 
 Host = Annotated[str, typer.Option(envvar="ONEBIT_HOST", help="Beyond loopback needs ONEBIT_API_KEYS.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")]
@@ -29,7 +30,7 @@ def serve(
 ) -> None:
     """Run the API, the workers and an embedded Valkey, until Ctrl-C."""
     require_unix()
-    from onebit.stack import run_stack, usable_cores
+    from onebit.stack import run_stack
 
     workers = workers or usable_cores()
     with run_stack(host, port, data_dir, workers, say) as stack:
@@ -66,7 +67,6 @@ def api(
 def worker(workers: Workers = None) -> None:
     """Run only a Celery worker, against ONEBIT_REDIS_URL."""
     require_unix()
-    from onebit.stack import usable_cores
     from worker.celery_app import run_worker
     from worker.settings import load_settings
 

@@ -1,6 +1,5 @@
 """The whole service on one machine: the API, a Celery worker and Valkey, under one supervisor."""
 
-import math
 import os
 import signal
 import socket
@@ -98,15 +97,6 @@ def run_stack(
             part.start()
             note_pids()
         yield stack
-
-
-def usable_cores() -> int:
-    """A container may see every core of its host, and be allowed the time of only a few."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        cores = min(cores, math.ceil(quota / period))
-    return cores
 
 
 def _roles(listener: socket.socket, workers: int, environment: dict[str, str]) -> list[Part]:

@@ -1,0 +1,104 @@
+// Measures a known signal in the browser, and has this service rebuild it with both decoders.
+
+import { hasEnded, request } from "../api.js";
+import { badge, card, choice, el, field, heading, link, notice, redraw } from "../dom.js";
+import { measure, toBase64 } from "../encoder.js";
+import { indices, linePlot } from "../plot.js";
+import { count, decibels, percent } from "../words.js";
+
+const [N, MOST_BITS, SEED, KEPT_SECONDS] = [1024, 4096, 1, 600];
+const SIGNALS = new Map([
+  ["ecg", { title: "A real ECG", basis: "sym8", sparsity: 64, load: (signal) => request("/console/ecg.json", { signal }) }],
+  ["sparse", { title: "Ten spikes", basis: "identity", sparsity: 10, load: () => spikes(10) }],
+]);
+
+/** Fixed, so that the same address always shows the same picture. */
+function shuffled(length) {
+  let state = 2011;
+  const keys = Array.from({ length }, () => (state = (state * 48271) % 2147483647));
+  return [...keys.keys()].sort((a, b) => keys[a] - keys[b]);
+}
+
+function spikes(k) {
+  const x = new Array(N).fill(0);
+  shuffled(N).slice(0, k).forEach((at, rank) => (x[at] = (-1) ** rank * (1 - (0.8 * rank) / k)));
+  return x;
+}
+
+async function capture(source, signal) {
+  const samples = await source.load(signal);
+  const offset = source.basis === "identity" ? 0 : samples.reduce((sum, value) => sum + value) / N;
+  const centred = samples.map((value) => value - offset);
+  return { samples, centred, offset, norm: Math.hypot(...centred), signs: measure(centred, MOST_BITS, SEED) };
+}
+
+async function solve(body, signal) {
+  let job = await request("/v1/jobs", { method: "POST", body, query: { wait: 2 }, signal });
+  while (!hasEnded(job)) job = await request(`/v1/jobs/${job.id}`, { query: { wait: 10 }, signal });
+  if (!job.result) throw new Error(job.error?.detail ?? "The job was cancelled.");
+  return job;
+}
+
+function panel(algorithm, stroke, signal) {
+  const top = el("div", { className: "heading" }, el("h2", {}, algorithm));
+  const plot = linePlot({ name: `${algorithm} over the original`, lines: { original: "original", [algorithm]: stroke }, height: 210 }, signal);
+  function show({ id, settings, result }, { samples, centred, norm }) {
+    const error = Math.hypot(...centred.map((value, at) => value / norm - result.estimate[at]));
+    const told = algorithm === "biht" ? `BIHT, told K = ${settings.sparsity}` : "bayes, told nothing";
+    const snr = el("strong", { className: `snr ${stroke}` }, decibels(-20 * Math.log10(error)));
+    redraw(top, el("h2", {}, told), snr, !result.diagnostics.reliable && badge("unreliable"), link(`#/jobs/${id}`, "Open the job"));
+    plot.draw(indices(N), samples, result.signal);
+  }
+  return { algorithm, element: card(null, top, plot.figure), show };
+}
+
+export async function showTry(page, { query }, signal) {
+  const slider = (name, min, max, step, usual) =>
+    Object.assign(el("input", { type: "range", name, min, max, step }), { value: query.get(name) ?? usual });
+  const menu = choice([...SIGNALS].map(([name, { title }]) => [name, title]), query.get("signal"), { name: "signal" });
+  const [bits, flips] = [slider("bits", 256, MOST_BITS, 128, 2048), slider("flips", 0, 20, 1, 0)];
+  const [bitsShown, flipsShown, trouble] = [el("b"), el("b"), el("div", { role: "alert" })];
+  const form = el(
+    "form",
+    { className: "row fields sliders", oninput: update },
+    field("Signal", menu),
+    field(["Bits sent: ", bitsShown], bits),
+    field(["Bits flipped on the way: ", flipsShown], flips),
+  );
+  const panels = [panel("biht", "second", signal), panel("bayes", "accent", signal)];
+  const results = el("div", { className: "results" }, panels.map(({ element }) => element));
+  const about = `Your browser keeps only the signs of random projections of ${count(N)} samples. This service rebuilds them.`;
+  page.append(heading("Try it"), el("p", { className: "muted" }, about), card(null, form), trouble, results);
+
+  const captures = new Map();
+  async function run(name, m, share) {
+    const source = SIGNALS.get(name);
+    if (!captures.has(name)) captures.set(name, await capture(source, signal));
+    const frame = captures.get(name);
+    const signs = frame.signs.slice(0, m);
+    for (const at of shuffled(m).slice(0, Math.round(share * m))) signs[at] = !signs[at];
+    const { offset, norm } = frame;
+    const body = { signs: toBase64(signs), m, n: N, seed: SEED, basis: source.basis, offset, norm, ttl_seconds: KEPT_SECONDS };
+    const label = `Try it: ${name}, ${percent(share)} flipped`;
+    const told = (algorithm) => (algorithm === "biht" ? { sparsity: source.sparsity } : {});
+    const jobs = await Promise.all(panels.map(({ algorithm }) => solve({ ...body, label, ...told(algorithm) }, signal)));
+    panels.forEach(({ show }, at) => show(jobs[at], frame));
+  }
+
+  // One pair of jobs at a time: while a slider is dragged, only its latest place is solved next.
+  async function update() {
+    bitsShown.textContent = `${count(+bits.value)} (${bits.value / 8} bytes)`;
+    flipsShown.textContent = `${flips.value}%`;
+    if (results.ariaBusy) return;
+    results.ariaBusy = "true";
+    const wanted = () => String(new URLSearchParams(new FormData(form)));
+    for (let solved; solved !== wanted() && !signal.aborted; ) {
+      solved = wanted();
+      const failure = await run(menu.value, +bits.value, flips.value / 100).catch((error) => error);
+      redraw(trouble, failure && notice("bad", failure.message));
+    }
+    if (!signal.aborted) history.replaceState(null, "", `#/try?${wanted()}`);
+    results.ariaBusy = null;
+  }
+  await update();
+}

@@ -1,0 +1,169 @@
+/* Every width is spelt out, because int has 16 bits on some chips. */
+
+#include "onebit.h"
+
+#define BLOCK_BYTES 16u
+#define HADAMARD_ROUNDS 3u
+
+/* round(44 * ndtri((b + 0.5) / 256)) for b = 128 to 255. The lower half is its mirror image. */
+static const int8_t UPPER_QUANTILES[128] = {
+      0,   1,   1,   2,   2,   2,   3,   3,   4,   4,   5,   5,   5,   6,   6,   7,
+      7,   8,   8,   8,   9,   9,  10,  10,  11,  11,  12,  12,  12,  13,  13,  14,
+     14,  15,  15,  16,  16,  17,  17,  17,  18,  18,  19,  19,  20,  20,  21,  21,
+     22,  22,  23,  23,  24,  24,  25,  25,  26,  26,  27,  27,  28,  28,  29,  29,
+     30,  30,  31,  32,  32,  33,  33,  34,  34,  35,  36,  36,  37,  37,  38,  39,
+     39,  40,  41,  41,  42,  43,  43,  44,  45,  46,  46,  47,  48,  49,  49,  50,
+     51,  52,  53,  54,  55,  56,  56,  57,  59,  60,  61,  62,  63,  64,  65,  67,
+     68,  70,  71,  73,  75,  77,  79,  81,  83,  86,  89,  93,  97, 103, 111, 127,
+};
+
+static int32_t quantile(uint8_t byte)
+{
+    return byte >= 128 ? UPPER_QUANTILES[byte - 128] : -UPPER_QUANTILES[127 - byte];
+}
+
+/* One block of the Philox4x32-10 stream (Salmon et al., SC 2011). */
+static void stream_block(uint64_t seed, uint32_t block, uint32_t row, uint32_t tag, uint8_t out[BLOCK_BYTES])
+{
+    uint32_t words[4] = {block, row, tag, 0};
+    uint32_t key_low = (uint32_t)seed, key_high = (uint32_t)(seed >> 32);
+    for (unsigned step = 0; step < 10; step++) {
+        uint64_t first = (uint64_t)words[0] * UINT32_C(0xD2511F53);
+        uint64_t second = (uint64_t)words[2] * UINT32_C(0xCD9E8D57);
+        words[0] = (uint32_t)(second >> 32) ^ words[1] ^ key_low;
+        words[1] = (uint32_t)second;
+        words[2] = (uint32_t)(first >> 32) ^ words[3] ^ key_high;
+        words[3] = (uint32_t)first;
+        key_low += UINT32_C(0x9E3779B9);
+        key_high += UINT32_C(0xBB67AE85);
+    }
+    for (unsigned i = 0; i < BLOCK_BYTES; i++) {
+        out[i] = (uint8_t)(words[i / 4] >> 8 * (i % 4));
+    }
+}
+
+/* floor((2 * sum + n) / (2 * n)) by long division, which spares the library's 64-bit divide. */
+static int16_t rounded_mean(const int16_t *samples, uint32_t n)
+{
+    uint64_t remainder = n, divisor = (uint64_t)n << 16;
+    int32_t mean = INT16_MIN;
+    for (uint32_t j = 0; j < n; j++) {
+        remainder += 2 * (uint32_t)((int32_t)samples[j] - INT16_MIN);
+    }
+    for (int32_t bit = INT32_C(1) << 15; bit != 0; bit >>= 1, divisor >>= 1) {
+        if (remainder >= divisor) {
+            remainder -= divisor;
+            mean += bit;
+        }
+    }
+    return (int16_t)mean;
+}
+
+static uint32_t rounded_root(uint64_t value)
+{
+    uint32_t root = 0;
+    for (uint32_t bit = UINT32_C(1) << 26; bit != 0; bit >>= 1) {
+        uint64_t trial = root | bit;
+        if (trial * (trial - 1) < value) { /* the same as trial - 1/2 < sqrt(value) */
+            root |= bit;
+        }
+    }
+    return root;
+}
+
+/* Checks the sizes, then fills in the scale and clears the signs. */
+static onebit_status begin(const onebit_settings *settings, const int16_t *samples,
+                           uint8_t *signs, size_t sign_bytes, onebit_scale *scale, bool work_fits)
+{
+    if (settings->n == 0 || settings->n > ONEBIT_MAX_N || settings->m == 0) {
+        return ONEBIT_BAD_SIZE;
+    }
+    if (sign_bytes < ONEBIT_SIGN_BYTES(settings->m) || !work_fits) {
+        return ONEBIT_SHORT_BUFFER;
+    }
+    scale->offset = settings->keep_mean ? 0 : rounded_mean(samples, settings->n);
+    scale->energy = 0;
+    for (uint32_t j = 0; j < settings->n; j++) {
+        uint32_t centred = (uint32_t)((int32_t)samples[j] - scale->offset);
+        scale->energy += centred * centred; /* below 2^32, so exact whatever the sign */
+    }
+    scale->norm = rounded_root(scale->energy);
+    for (uint32_t i = 0; i < ONEBIT_SIGN_BYTES(settings->m); i++) {
+        signs[i] = 0;
+    }
+    return ONEBIT_OK;
+}
+
+static void put_sign(uint8_t *signs, uint32_t index, int64_t projection)
+{
+    if (projection > 0) {
+        signs[index / 8] |= (uint8_t)(0x80u >> index % 8);
+    }
+}
+
+onebit_status onebit_philox(const onebit_settings *settings, const int16_t *samples,
+                            uint8_t *signs, size_t sign_bytes, onebit_scale *scale)
+{
+    onebit_status status = begin(settings, samples, signs, sign_bytes, scale, true);
+    for (uint32_t row = 0; status == ONEBIT_OK && row < settings->m; row++) {
+        int64_t projection = 0;
+        for (uint32_t first = 0; first < settings->n; first += BLOCK_BYTES) {
+            uint8_t bytes[BLOCK_BYTES];
+            int32_t part = 0; /* at most 16 * 127 * 65535 */
+            stream_block(settings->seed, first / BLOCK_BYTES, row, 0, bytes);
+            for (uint32_t j = 0; j < BLOCK_BYTES && first + j < settings->n; j++) {
+                part += quantile(bytes[j]) * ((int32_t)samples[first + j] - scale->offset);
+            }
+            projection += part;
+        }
+        put_sign(signs, row, projection);
+    }
+    return status;
+}
+
+static void negate_at_random(uint64_t seed, uint32_t block, uint32_t tag, int64_t *values, uint32_t size)
+{
+    uint8_t bytes[BLOCK_BYTES];
+    for (uint32_t j = 0; j < size; j++) {
+        if (j % (8 * BLOCK_BYTES) == 0) {
+            stream_block(seed, j / (8 * BLOCK_BYTES), block, tag, bytes);
+        }
+        if (bytes[j / 8 % BLOCK_BYTES] >> j % 8 & 1) {
+            values[j] = -values[j];
+        }
+    }
+}
+
+static void walsh_hadamard(int64_t *values, uint32_t size)
+{
+    for (uint32_t stride = 1; stride < size; stride *= 2) {
+        for (uint32_t first = 0; first < size; first += 2 * stride) {
+            for (uint32_t j = first; j < first + stride; j++) {
+                int64_t left = values[j], right = values[j + stride];
+                values[j] = left + right;
+                values[j + stride] = left - right;
+            }
+        }
+    }
+}
+
+onebit_status onebit_hadamard(const onebit_settings *settings, const int16_t *samples,
+                              uint8_t *signs, size_t sign_bytes, onebit_scale *scale,
+                              int64_t *work, size_t work_length)
+{
+    uint32_t size = ONEBIT_WORK_LENGTH(settings->n);
+    onebit_status status = begin(settings, samples, signs, sign_bytes, scale, work_length >= size);
+    for (uint32_t block = 0, taken = 0; status == ONEBIT_OK && taken < settings->m; block++) {
+        for (uint32_t j = 0; j < size; j++) {
+            work[j] = j < settings->n ? (int32_t)samples[j] - scale->offset : 0;
+        }
+        for (uint32_t tag = 1; tag <= HADAMARD_ROUNDS; tag++) {
+            negate_at_random(settings->seed, block, tag, work, size);
+            walsh_hadamard(work, size);
+        }
+        for (uint32_t j = 0; j < size && taken < settings->m; j++) {
+            put_sign(signs, taken++, work[j]);
+        }
+    }
+    return status;
+}

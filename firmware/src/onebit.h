@@ -1,0 +1,60 @@
+/* The onebit encoder: 16-bit samples in, the packed signs of their random projections out.
+ * C99, with no heap, no floating point and no state between calls. MIT licence. */
+
+#ifndef ONEBIT_H
+#define ONEBIT_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Up to this many samples, no input can overflow. */
+#define ONEBIT_MAX_N 1048576UL
+
+/* The bytes that m signs fill. */
+#define ONEBIT_SIGN_BYTES(m) ((m) / 8 + ((m) % 8 != 0))
+
+/* The length of onebit_hadamard's buffer: the least power of two that is at least n and at least 64. */
+#define ONEBIT_WORK_LENGTH(n) (ONEBIT_SMEAR_16_(((uint32_t)(n) - 1) | 63) + 1)
+#define ONEBIT_SMEAR_4_(v) ((v) | (v) >> 1 | (v) >> 2 | (v) >> 3)
+#define ONEBIT_SMEAR_16_(v) ONEBIT_SMEAR_4_((v) | (v) >> 4 | (v) >> 8 | (v) >> 12)
+
+/* The service must be told the same seed, n and m. */
+typedef struct {
+    uint64_t seed;
+    uint32_t n;     /* samples in a frame, 1 to ONEBIT_MAX_N */
+    uint32_t m;     /* signs to take, at least 1 */
+    bool keep_mean; /* for a signal that is mostly zeros; offset is then 0 */
+} onebit_settings;
+
+/* Signs carry no scale, so send offset and norm with them. */
+typedef struct {
+    int16_t offset;  /* the nearest integer to the mean */
+    uint32_t norm;   /* the nearest integer to the square root of energy */
+    uint64_t energy; /* the sum of (sample - offset)^2, for a finer norm where the signal is faint */
+} onebit_scale;
+
+typedef enum {
+    ONEBIT_OK = 0,
+    ONEBIT_BAD_SIZE,     /* n or m is out of range */
+    ONEBIT_SHORT_BUFFER  /* signs or work is too small */
+} onebit_status;
+
+/* Generator "philox": m * n multiplications, and no buffer. On failure nothing is written. */
+onebit_status onebit_philox(const onebit_settings *settings, const int16_t *samples,
+                            uint8_t *signs, size_t sign_bytes, onebit_scale *scale);
+
+/* Generator "hadamard": about 3 * max(m, n) * log2(n) additions, in the caller's `work`. */
+onebit_status onebit_hadamard(const onebit_settings *settings, const int16_t *samples,
+                              uint8_t *signs, size_t sign_bytes, onebit_scale *scale,
+                              int64_t *work, size_t work_length);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

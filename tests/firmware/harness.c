@@ -1,0 +1,59 @@
+/* Encodes each case in the file "cases", and prints a line for it. The same program runs under QEMU.
+ * A case is: is_hadamard seed_high seed_low n m keep_mean bytes_short work_short, then n samples. */
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "onebit.h"
+
+#ifdef __thumb__
+extern void _start(void);
+__attribute__((section(".vectors"), used)) static void (*const vectors[])(void) = {(void (*)(void))0x20010000, _start};
+#endif
+
+static unsigned long next(FILE *cases)
+{
+    unsigned long value;
+    if (fscanf(cases, "%lu", &value) != 1) {
+        exit(0);
+    }
+    return value;
+}
+
+int main(void)
+{
+    FILE *cases = fopen("cases", "r");
+    while (cases) {
+        onebit_settings settings;
+        onebit_scale scale;
+        bool is_hadamard = next(cases);
+        settings.seed = (uint64_t)next(cases) << 32;
+        settings.seed |= next(cases);
+        settings.n = (uint32_t)next(cases);
+        settings.m = (uint32_t)next(cases);
+        settings.keep_mean = next(cases);
+        size_t bytes = ONEBIT_SIGN_BYTES(settings.m) - next(cases);
+        size_t length = (settings.n ? ONEBIT_WORK_LENGTH(settings.n) : 64) - next(cases);
+        /* Buffers of exactly the stated size let the sanitizer see any overrun. */
+        int16_t *samples = malloc(settings.n * sizeof *samples);
+        int64_t *work = malloc(length * sizeof *work);
+        uint8_t *signs = malloc(bytes);
+        for (uint32_t j = 0; j < settings.n; j++) {
+            samples[j] = (int16_t)((long)next(cases) - 32768);
+        }
+        onebit_status status = is_hadamard ? onebit_hadamard(&settings, samples, signs, bytes, &scale, work, length)
+                                           : onebit_philox(&settings, samples, signs, bytes, &scale);
+        printf("%d", (int)status);
+        if (status == ONEBIT_OK) {
+            printf(" %d %lu ", scale.offset, (unsigned long)scale.norm);
+            for (size_t i = 0; i < bytes; i++) {
+                printf("%02x", signs[i]);
+            }
+        }
+        puts("");
+        free(samples);
+        free(work);
+        free(signs);
+    }
+    return 1;
+}
