@@ -1,0 +1,51 @@
+import json
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+from tests.support.cluster import Cluster
+
+pytest.register_assert_rewrite("tests.support.frames", "tests.support.tools")
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
+settings.load_profile("seeded")
+threadpool_limits(1)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("--no-skips"):
+        report.outcome, report.longrepr = "failed", str(report.longrepr[2])
+    return report
+
+
+@pytest.fixture(scope="session")
+def vectors():
+    return json.loads((Path(__file__).parent / "data" / "wire-vectors.json").read_text())
+
+
+@pytest.fixture(scope="session")
+def service(tmp_path_factory):
+    """Shared by the tests that leave it healthy."""
+    with Cluster(tmp_path_factory.mktemp("service"), workers=[2]) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def http(service):
+    with closing(service.client()) as client:
+        yield client
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts a cluster for this test alone."""
+    with ExitStack() as clusters:
+        yield lambda **options: clusters.enter_context(Cluster(tmp_path / "cluster", **options))
