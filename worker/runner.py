@@ -137,6 +137,7 @@ class Runner:
                 )
 
     def _despite_outages(self, action: Callable[[], Result]) -> Result:
+        told = False
         while True:
             try:
                 return action()
@@ -145,4 +146,7 @@ class Runner:
                     raise
                 if time.monotonic() > self._leave_by:
                     raise _Interrupted from error
+                if not told:
+                    log("holding work until Redis is back", logging.WARNING, cause=str(error))
+                told = True
                 time.sleep(_OUTAGE_PAUSE_SECONDS)

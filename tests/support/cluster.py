@@ -18,7 +18,7 @@ from onebit.stack.valkey import valkey_command
 
 ROOT = Path(__file__).parents[2]
 ONEBIT = [sys.executable, "-P", "-m", "onebit"]
-PATIENCE_SECONDS = 240
+PATIENCE_SECONDS = 150
 """Only there to end a hang. It covers a first compilation on a busy machine."""
 
 
@@ -32,9 +32,9 @@ def clean_environment(**settings):
     return inherited | {f"ONEBIT_{name.upper()}": str(value) for name, value in settings.items()}
 
 
-def eventually(condition, seconds=PATIENCE_SECONDS):
+def eventually(condition):
     """Returns the first true value. A server that is not answering yet counts as false."""
-    deadline = time.monotonic() + seconds
+    deadline = time.monotonic() + PATIENCE_SECONDS
     while time.monotonic() < deadline:
         with suppress(httpx.TransportError, redis.ConnectionError):
             if value := condition():

@@ -23,7 +23,7 @@ _CLEAR = 3.0
 
 
 def solve(system: System, y: Signs, options: Options) -> Steps[Fit]:
-    prior = SparsePrior(system.n, options.sparsity or 0.02 * system.n)
+    prior = SparsePrior(system.n, float(options.sparsity or 0.02 * system.n))
     # The first prior never takes all the iterations, in case it is the wrong one.
     passes = pass_messages(system, y, prior, (options.max_iterations + 1) // 2, _TOLERANCE)
     sparse = yield from _with_progress(passes, 0.0, 0.4)

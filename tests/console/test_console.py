@@ -1,0 +1,229 @@
+"""The console, in real Chromium against the real service."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from onebit import measure
+from tests.support.cluster import ROOT, eventually
+from tests.support.frames import accept, as_batch, encode, endless_job, job, npy, results, solve, without
+from tests.support.tools import STRICT_C, require, run
+
+MARKUP = "<img src=x onerror=alert(1)>"
+_INK = """canvas => {
+    const pixels = canvas.getContext("2d").getImageData(0, 0, canvas.width || 1, canvas.height || 1).data;
+    let coloured = 0;
+    for (let i = 0; i < pixels.length; i += 4) coloured += Math.abs(pixels[i] - pixels[i + 2]) > 100;
+    return coloured;
+}"""
+
+
+def expect_drawn(page, name):
+    eventually(lambda: page.get_by_role("img", name=name).locator("canvas").evaluate(_INK) > 20)
+
+
+def downloaded(page, name):
+    with page.expect_download() as download:
+        page.get_by_role("button", name=name).click()
+    return download.value.path()
+
+
+def take_network_errors(complaints):
+    complaints[:] = [text for text in complaints if not text.startswith("Failed to load resource")]
+
+
+def test_the_empty_console_leads_to_try_it_by_keyboard_alone(start, page):
+    cluster = start()
+    page.goto(cluster.url)
+    expect(page.get_by_text("No frames yet")).to_be_visible()
+    eventually(
+        lambda: (
+            page.keyboard.press("Tab") or page.evaluate("document.activeElement.text") == "Try it on an ECG"
+        )
+    )
+    page.keyboard.press("Enter")
+    expect(page.locator(".snr")).to_have_count(2)
+    expect_drawn(page, "bayes over the original")
+    clean = [float(text.split()[0]) for text in page.locator(".snr").all_inner_texts()]
+
+    for key in ["Tab"] * 3 + ["ArrowRight"] * 5:
+        page.keyboard.press(key)
+    expect(page).to_have_url(re.compile(r"#/try\?signal=ecg&bits=2048&flips=5$"))
+    flipped = [float(text.split()[0]) for text in page.locator(".snr").all_inner_texts()]
+    assert flipped[0] < clean[0] < flipped[1] < clean[1]
+    (latest,) = (
+        each
+        for each in cluster.http.get("/v1/jobs?limit=2").json()["items"]
+        if not each["settings"]["sparsity"]
+    )
+    assert latest["result"]["diagnostics"]["estimated_flip_rate"] == pytest.approx(0.05, abs=0.02)
+
+    page.get_by_label("Signal").select_option("sparse")
+    expect(page.locator(".snr").last).to_have_text(re.compile(r"[34]\d\.\d dB"))
+
+
+def test_the_browsers_encoder_gives_the_known_answers(service, page):
+    page.goto(service.url)
+    x = np.random.default_rng(0).integers(-32768, 32768, 300)
+    script = "async x => { const e = await import('/console/encoder.js'); return e.toBase64(e.measure(x, 9001, 2 ** 32 - 1)) }"
+    assert page.evaluate(script, x.tolist()) == encode(measure(x, 9001, 2**32 - 1, remove_mean=False).signs)
+
+
+def test_the_list_is_live_and_filtered_and_shows_markup_as_text(service, http, page):
+    page.goto(service.url)
+    solve(http, job(label=MARKUP))
+    expect(page.get_by_role("link", name=MARKUP)).to_be_visible()
+    running = accept(http, endless_job(label="endless"))
+    page.get_by_label("Status").select_option("running")
+    expect(page.locator("tbody tr")).to_have_count(1)
+    page.reload()
+    page.get_by_role("link", name="endless").click()
+    page.get_by_role("button", name="Cancel").click()
+    expect(page.get_by_role("button", name="Retry")).to_be_visible()
+    assert http.get(f"/v1/jobs/{running}").json()["status"] == "cancelled"
+    page.go_back()
+    expect(page.get_by_text("No job matches")).to_be_visible()
+
+
+def test_a_jobs_page_puts_warnings_first_and_offers_downloads(service, http, page):
+    done = solve(http, job(generator="numpy", label=MARKUP, norm=3) | {"generator": "philox"})
+    page.goto(f"{service.url}/#/jobs/{done['id']}")
+    expect(page.get_by_role("heading", level=1)).to_have_text(MARKUP)
+    expect(page.locator(".page > :nth-child(2)")).to_contain_text('Suggested settings: {"generator":"numpy"}')
+    expect(page.get_by_text("Do not trust this waveform")).to_be_visible()
+    expect_drawn(page, "Waveform")
+    expect_drawn(page, "Coefficients")
+    assert json.loads(downloaded(page, "Download JSON").read_text()) == done
+    assert (
+        np.loadtxt(downloaded(page, "Download CSV"), delimiter=",", skiprows=1)[:, 2].tolist()
+        == done["result"]["signal"]
+    )
+
+
+def test_a_million_samples_can_be_zoomed_by_key_and_by_mouse(service, http, page):
+    frame = measure(np.sin(np.arange(2**20) / 9000), 2**14, 1, generator="hadamard")
+    done = solve(
+        http, frame.to_json() | {"basis": "dct", "sparsity": 20, "max_iterations": 5}, view="summary"
+    )
+    page.goto(f"{service.url}/#/jobs/{done['id']}")
+    zoom = page.get_by_role("group", name="Zoom: Waveform")
+    expect(zoom).to_contain_text("0 to 1048575")
+    expect_drawn(page, "Waveform")
+    zoom.get_by_role("button", name="Zoom in").press("Enter")
+    expect(zoom).to_contain_text("262144 to 786431")
+    area = page.locator(".u-over").first
+    area.drag_to(area, source_position={"x": 5, "y": 50}, target_position={"x": 100, "y": 50})
+    expect(zoom).to_contain_text(re.compile(r"26\d{4} to 3\d{5}"))
+
+
+@pytest.mark.parametrize("generator", ["philox", "hadamard"])
+def test_a_registered_device_gets_code_that_works_and_is_then_heard(service, page, tmp_path, generator):
+    page.goto(f"{service.url}/#/devices")
+    page.get_by_label("Name").fill(name := f"{MARKUP} {generator}")
+    page.get_by_label("Generator").select_option(generator)
+    page.get_by_role("button", name="Register").click()
+    expect(page.locator("pre")).to_have_count(3)
+    token, curl, source = page.locator("pre").all_inner_texts()
+    main = 'int main(void) { int16_t x[1024]; for (int i = 0; i < 1024; i++) x[i] = (int16_t)i; measure(x); fwrite(signs, 1, 256, fopen("signs.bin", "wb")); }'
+    (tmp_path / "main.c").write_text(f"#include <stdio.h>\n{source}\n{main}\n")
+    run(
+        require("gcc"),
+        *STRICT_C,
+        "-I",
+        ROOT / "firmware/src",
+        "main.c",
+        ROOT / "firmware/src/onebit.c",
+        cwd=tmp_path,
+    )
+    run("sh", "-c", f"./a.out && {curl} && {curl}", cwd=tmp_path)
+
+    expect(page.locator("section", has=page.get_by_role("link", name=name))).to_contain_text("Heard")
+    expect_drawn(page, f"Latest waveform of {name}")
+    page.get_by_role("link", name=name).click()
+    expect(page.locator(".badge.succeeded")).to_have_count(2)
+    expect_drawn(page, "Latest waveform")
+    expect_drawn(page, "Errors over time")
+    assert token not in page.content()
+    page.on("dialog", lambda dialog: dialog.accept())
+    page.get_by_role("button", name="New token").click()
+    expect(page.locator("pre")).to_have_count(3)
+    assert service.client(token).get("/v1/jobs").status_code == 401
+    page.get_by_role("link", name="All its frames").click()
+    expect(page.get_by_role("link", name=name)).to_have_count(2)
+
+
+def test_a_batch_shows_progress_failed_frames_and_downloads(service, http, page):
+    request = as_batch(job(metadata={"name": MARKUP}), 30)
+    request["frames"][4] = {"signs": "AA", "label": MARKUP}
+    batch_id = accept(http, request, "/v1/batches")
+    page.goto(f"{service.url}/#/batches")
+    page.get_by_role("link", name=batch_id[:8]).click()
+    expect(page.get_by_role("row").last).to_contain_text(f"4{MARKUP}signs holds 1 bytes")
+    expect(page.get_by_text("30 of 30")).to_be_visible()
+    assert downloaded(page, "Estimates").read_bytes() == npy(results(http, batch_id, format="npy"))
+
+
+def test_it_asks_for_a_key_shows_health_and_says_when_the_service_is_away(start, page, complaints):
+    cluster = start(workers=[], api_keys="right")
+    accept(cluster.client("right"), job())
+    page.goto(f"{cluster.url}/#/health")
+    for key, then in (("wrong", "not accepted"), ("right", "No worker is ready")):
+        assert key == "right" or complaints == []
+        page.get_by_label("API key").fill(key)
+        page.keyboard.press("Enter")
+        expect(page.get_by_text(then)).to_be_visible()
+    expect(page.get_by_text("1 live, 0 in batches")).to_be_visible()
+
+    cluster.api.kill()
+    expect(page.get_by_text("The service is unreachable")).to_be_visible()
+    cluster.api.start()
+    cluster.add_worker()
+    expect(page.get_by_text("0 live, 0 in batches")).to_be_visible()
+    expect(page.get_by_text("The service is unreachable")).to_be_hidden()
+    take_network_errors(complaints)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "background"), [("light", "rgb(245, 246, 248)"), ("dark", "rgb(17, 20, 26)")]
+)
+def test_every_view_fits_a_phone_in_light_and_dark(service, http, page, scheme, background):
+    long = "x" * 256
+    device = http.post("/v1/devices", json={"name": long, "settings": without(job(), "signs")}).json()
+    solve(service.client(device["token"]), {"signs": job()["signs"]}, f"/v1/devices/{device['id']}/frames")
+    ids = solve(http, job(label=long))["id"], solve(http, as_batch(job(), 2), "/v1/batches")["id"]
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.emulate_media(color_scheme=scheme)
+    for view in (
+        "jobs",
+        f"jobs/{ids[0]}",
+        "devices",
+        f"devices/{device['id']}",
+        "batches",
+        f"batches/{ids[1]}",
+        "health",
+        "try",
+    ):
+        page.goto("about:blank")
+        page.goto(f"{service.url}/#/{view}", wait_until="networkidle")
+        expect(page.locator(".card").first).to_be_visible()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360, view
+    expect(page.locator("body")).to_have_css("background-color", background)
+
+
+def test_an_unknown_id_says_so(service, page, complaints):
+    page.goto(f"{service.url}/#/jobs/abc")
+    expect(page.get_by_text("No job has this id")).to_be_visible()
+    take_network_errors(complaints)
+
+
+def test_the_api_reference_runs_its_example_under_the_strict_policy(service, page):
+    policy = page.goto(f"{service.url}/docs").headers["content-security-policy"]
+    assert "default-src 'none'" in policy
+    assert "unsafe" not in policy
+    page.get_by_text("Submit A Job").click()
+    page.get_by_role("button", name="Try it out").click()
+    page.get_by_role("button", name="Execute").click()
+    expect(page.locator(".live-responses-table tbody .response-col_status")).to_have_text("202")
