@@ -13,6 +13,15 @@ from tests.support.frames import accept, as_batch, encode, endless_job, job, npy
 from tests.support.tools import STRICT_C, require, run
 
 MARKUP = "<img src=x onerror=alert(1)>"
+_MAIN = """
+#include <stdio.h>
+int main(void)
+{
+    int16_t ramp[1024];
+    for (int16_t i = 0; i < 1024; i++) ramp[i] = i;
+    return measure(ramp) || !fwrite(signs, sizeof signs, 1, fopen("signs.bin", "wb"));
+}
+"""
 _INK = """canvas => {
     const pixels = canvas.getContext("2d").getImageData(0, 0, canvas.width || 1, canvas.height || 1).data;
     let coloured = 0;
@@ -68,7 +77,7 @@ def test_the_empty_console_leads_to_try_it_by_keyboard_alone(start, page):
 def test_the_browsers_encoder_gives_the_known_answers(service, page):
     page.goto(service.url)
     x = np.random.default_rng(0).integers(-32768, 32768, 300)
-    script = "async x => { const e = await import('/console/encoder.js'); return e.toBase64(e.measure(x, 9001, 2 ** 32 - 1)) }"
+    script = "x => import('/console/encoder.js').then(e => e.toBase64(e.measure(x, 9001, 2 ** 32 - 1)))"
     assert page.evaluate(script, x.tolist()) == encode(measure(x, 9001, 2**32 - 1, remove_mean=False).signs)
 
 
@@ -127,8 +136,7 @@ def test_a_registered_device_gets_code_that_works_and_is_then_heard(service, pag
     page.get_by_role("button", name="Register").click()
     expect(page.locator("pre")).to_have_count(3)
     token, curl, source = page.locator("pre").all_inner_texts()
-    main = 'int main(void) { int16_t x[1024]; for (int i = 0; i < 1024; i++) x[i] = (int16_t)i; measure(x); fwrite(signs, 1, 256, fopen("signs.bin", "wb")); }'
-    (tmp_path / "main.c").write_text(f"#include <stdio.h>\n{source}\n{main}\n")
+    (tmp_path / "main.c").write_text(f"{source}\n{_MAIN}")
     run(
         require("gcc"),
         *STRICT_C,

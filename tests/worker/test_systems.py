@@ -37,7 +37,7 @@ for phi in matrices:
             for name, algorithm in ALGORITHMS.items():
                 trial.solve(name, sparsity=3)
                 if algorithm.sparse:
-                    trial.solve(name, sparsity=2, known_support=(1, 2), step=1, keep="last", project_to_sphere=True)
+                    trial.solve(name, sparsity=2, known_support=(1, 2), step=1, project_to_sphere=True)
 print(before > 0, compiled() - before)
 """
 

@@ -1,0 +1,69 @@
+"""One solve on one thread: the product beside its peers, and its kernel beside the machine's memory."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from benchmarks.peers import solve_with_peers
+from benchmarks.report import print_table, timed
+from core.sensing import generate
+from core.simulation import draw_trial, sparse_signal
+from core.theory import snr_db
+from tests.support.reference import dense_biht
+
+N, K, PROBLEMS = 1000, 10, 100
+
+
+def beside_the_peers() -> None:
+    """Times leave out making Φ. Ours include the diagnostics, and start from a Φ that no solve has used."""
+    for m, flips in ((2000, 0.0), (1000, 0.0), (1000, 0.05)):
+        found, trials = defaultdict(list), []
+        for name, algorithm, sparsity in (
+            ("onebit biht", "biht", K),
+            ("onebit bayes, not told K", "bayes", None),
+        ):
+            rng, trials = np.random.default_rng(m), []
+            for _ in range(PROBLEMS):
+                trials.append(trial := draw_trial(rng, sparse_signal(rng, N, K), m, flips=flips))
+                trial.system.table.slots[:] = [-1] * N + [0]  # measuring has transposed the true columns
+                result, took = timed(trial.solve, algorithm, sparsity=sparsity)
+                found[name].append((result.estimate, took))
+        matrices = np.array([trial.system.table.rows for trial in trials])
+        signs = np.array([trial.packed.unpack() for trial in trials])
+        for phi, y in zip(matrices, signs, strict=True):
+            (estimate, _), took = timed(dense_biht, phi.astype(float), y.astype(float), K)
+            found["dense NumPy BIHT"].append((estimate, took))
+        answers = {name: tuple(zip(*rows, strict=True)) for name, rows in found.items()}
+        answers |= solve_with_peers(matrices, signs, K)
+        own = [np.median(times) for _, times in list(answers.values())[:2]]
+        print_table(
+            [f"m = {m}, {flips:.0%} flipped", "mean dB", "median ms", "mean ms", "÷ biht", "÷ bayes"],
+            [
+                (
+                    name,
+                    float(np.mean([snr_db(trial.x, x) for trial, x in zip(trials, estimates, strict=True)])),
+                    *(f"{figure:.3g}" for figure in (np.median(times), np.mean(times))),
+                    *(np.median(times) / ours for ours in own),
+                )
+                for name, (estimates, times) in answers.items()
+            ],
+        )
+
+
+def kernel() -> None:
+    def median_ms(action, *arguments) -> float:
+        return float(np.median([timed(action, *arguments)[1] for _ in range(40)]))
+
+    made = {name: median_ms(generate, name, 1, 2000, N) for name in ("philox", "numpy")}
+    print_table(
+        ["2000 × 1000 matrix", "ms", "÷ philox"], [(n, t, t / made["philox"]) for n, t in made.items()]
+    )
+    rows = []
+    for m in (2000, 1 << 18):
+        phi, weights = generate("philox", 1, m, N), np.ones(m, np.float32)
+        # NumPy's vectorised maximum does next to nothing but read.
+        times = median_ms(phi.adjoint, weights), median_ms(phi.table.rows.max)
+        rows.append(
+            (f"{m * N / 1e6:.0f} MB", *(m * N / 1e6 / t for t in times), f"{times[1] / times[0]:.0%}")
+        )
+    print_table(["Φ", "back-projection, GB/s", "plain read, GB/s", "share"], rows)
