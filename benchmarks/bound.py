@@ -11,7 +11,7 @@ _NEAR = 0.5
 
 
 def known_support_snr_db(rng: np.random.Generator, trial: Trial, flips: float) -> float:
-    """By Metropolis sampling on the sphere, from the true signal, which is itself a draw from the posterior."""
+    """Metropolis sampling on the sphere, from the true signal, which is a draw from the posterior."""
     support = np.flatnonzero(trial.x)
     signed = trial.system.columns(support) * trial.packed.unpack()
     signed = signed[:, np.abs(trial.x[support] @ signed) < _NEAR].astype(float)

@@ -30,11 +30,13 @@ def _row(core: str, generators: list[str]) -> list[object]:
         entries = [f"onebit_{name}" for name in generators]
         linking = "-nostartfiles", "--specs=nano.specs", f"-Wl,--gc-sections,-e,{entries[0]},-u,{entries[-1]}"
         run(*compiler, *linking, "onebit.o", cwd=folder)
-        text, data, bss = map(int, run("arm-none-eabi-size", "a.out", cwd=folder).splitlines()[1].split()[:3])
+        flash = sum(map(int, run("arm-none-eabi-size", "a.out", cwd=folder).splitlines()[1].split()[:2]))
+        # The linker pads an empty section, so static RAM is read from the object.
+        ram = sum(map(int, run("arm-none-eabi-size", "onebit.o", cwd=folder).splitlines()[1].split()[1:3]))
         lines = (line.split("\t") for line in Path(folder, "onebit.su").read_text().splitlines())
         frames = {place.rpartition(":")[2]: int(size) for place, size, _ in lines}
     # An entry point calls helpers, which call nothing of ours.
     stack = max(frames[name] for name in entries) + max(
         size for name, size in frames.items() if "onebit" not in name
     )
-    return [core, " and ".join(generators), text + data, data + bss, stack]
+    return [core, " and ".join(generators), flash, ram, stack]

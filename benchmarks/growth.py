@@ -43,7 +43,8 @@ def ten_times() -> None:
         waits = [solve(http, each)["result"]["timing"]["queue_ms"] for each in jobs_for(range(20))]
         left = 1 - http.post(f"/v1/batches/{batch_id}/cancel").json()["progress"]
         print(
-            f"Behind 10,000 `bayes` frames ({left:.0%} still queued), 20 jobs waited at most {max(waits):.0f} ms.\n"
+            f"Behind 10,000 `bayes` frames ({left:.0%} still queued at the end), "
+            f"20 jobs each waited at most {max(waits):.0f} ms.\n"
         )
 
     with running(workers=[2]) as cluster:

@@ -89,7 +89,7 @@ def _start_textbook(cluster: Cluster) -> str:
 
 
 def one_batch() -> None:
-    """Overhead is all the CPU time of API, workers and Redis beyond what the same solves take by themselves."""
+    """Overhead is the CPU time of API, workers and Redis beyond what the same solves take by themselves."""
     request, signals, rows = batch_of(_FRAMES), [signal_of(index) for index in range(_FRAMES)], []
     for processes in (2, 1):
         with running(workers=[processes]) as cluster:

@@ -15,7 +15,7 @@ from core.compiler import kernel
 
 _HALF_WIDTHS = (1, 3, 10, 40, 200)
 _NEIGHBOURHOODS = len(_HALF_WIDTHS) + 1
-_FACTORS = (4.0 ** np.arange(-3, 4)).astype(np.float32)[:, None]
+_FACTORS = (4.0 ** np.arange(-3, 4)).astype(np.float32)
 _RIDGE = 10.0
 """How firmly b is held to equal weights, in units of Fisher information."""
 _NUDGE = 0.02
@@ -57,27 +57,23 @@ class SpectrumPrior:
         return means, variances * min(max(response / float(variances.sum()), 1.0), 3.0)
 
     def _shrink(self, view: Floats, noise: float, energies: Floats) -> _Shrinkage:
-        features = np.log(_mean_energies(energies, self._bands) + 1e-9)
+        # NumPy's exp and log are vectorised and Numba's are not, so they stand between the kernels.
+        features = _mean_energies(energies, self._bands)
+        np.log(features, out=features)
         features[-1] = 1
-        levels = np.exp(np.clip(self._exponents.astype(np.float32) @ features, -25, 25))
-        ratios = _FACTORS * (levels / (len(view) * noise))
-        losses = 1 / (1 + ratios)
-        gains = ratios * losses
-        shares = np.exp(np.maximum((losses[-1] - losses) * (view**2 / (2 * noise)), -40))
-        shares *= np.sqrt(losses) * self._weights
-        shares /= shares.sum(axis=0)
-        gain, squared_gain = (
-            np.einsum("gj,gj->j", shares, gains),
-            np.einsum("gj,gj,gj->j", shares, gains, gains),
-        )
+        ratios = np.exp(np.clip(self._exponents.astype(np.float32) @ features, -25, 25))
+        ratios /= len(view) * noise
+        power = view * view / np.float32(noise)
+        shares = _log_likelihoods(ratios, power)
+        gain, squared_gain = _average_gains(np.exp(shares, out=shares), ratios, self._weights)
         return _Shrinkage(
-            features, shares.sum(axis=1), gain, squared_gain, noise * gain + squared_gain * view**2
+            features, shares.sum(axis=1), gain, squared_gain, noise * (gain + squared_gain * power)
         )
 
     def _learn(self, posterior: _Shrinkage, power: Floats) -> None:
         """EM for the grid's weights, and a step of Fisher scoring for b."""
         features, shares, gain, squared_gain, _ = posterior
-        self._weights = (shares[:, None] + 0.1) / len(power)
+        self._weights = (shares + 0.1) / len(power)
         score = features @ ((gain - squared_gain) * power - gain) / 2 - self._ridge * (
             self._exponents - self._even
         )
@@ -86,12 +82,47 @@ class SpectrumPrior:
 
 
 @kernel
+def _log_likelihoods(ratios: Floats, power: Floats) -> Floats:
+    """The exponent of each view's density under each factor, less that under the largest.
+
+    `ratios` are the variances before the factor, and `power` the squared views, both over the noise.
+    """
+    one, out = np.float32(1), np.empty((len(_FACTORS), len(ratios)), np.float32)
+    for row, factor in enumerate(_FACTORS):
+        for j in range(len(ratios)):
+            excess = one / (one + _FACTORS[-1] * ratios[j]) - one / (one + factor * ratios[j])
+            out[row, j] = max(excess * power[j] * np.float32(0.5), np.float32(-40))
+    return out
+
+
+@kernel
+def _average_gains(shares: Floats, ratios: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Turn likelihoods into each factor's posterior share, in place. Returns E[gain] and E[gain²]."""
+    one, total = np.float32(1), np.zeros_like(ratios)
+    gain, squared_gain = np.zeros_like(ratios), np.zeros_like(ratios)
+    for row, factor in enumerate(_FACTORS):
+        share, weight = shares[row], weights[row]
+        for j in range(len(ratios)):
+            loss = one / (one + factor * ratios[j])
+            share[j] *= np.sqrt(loss) * weight
+            total[j] += share[j]
+    for row, factor in enumerate(_FACTORS):
+        share = shares[row]
+        for j in range(len(ratios)):
+            own = factor * ratios[j] / (one + factor * ratios[j])
+            share[j] /= total[j]
+            gain[j] += share[j] * own
+            squared_gain[j] += share[j] * own * own
+    return gain, squared_gain
+
+
+@kernel
 def _mean_energies(energies: Floats, bands: Indices) -> Floats:
     """A row for each neighbourhood, and a spare one. A flat spectrum of unit norm gives 1 throughout."""
     n = len(energies)
     means, sums = np.ones((_NEIGHBOURHOODS + 1, n), np.float32), np.zeros(n + 1)
     for j in range(n):
-        sums[j + 1] = sums[j] + n * np.float64(energies[j])
+        sums[j + 1] = sums[j] + n * np.float64(energies[j]) + 1e-9  # so that every mean has a logarithm
     for band in range(len(bands) - 1):
         start, stop = bands[band], bands[band + 1]
         for row, half in enumerate(_HALF_WIDTHS):
