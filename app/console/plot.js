@@ -6,6 +6,13 @@ import uPlot from "./vendor/uplot/uPlot.esm.js";
 const colour = (name) => () => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 const brief = (value) => (value === null ? "" : String(+value.toPrecision(5)));
 const WHOLE_STEPS = [0, 1, 2, 3, 4, 5, 6].flatMap((power) => [1, 2, 5].map((digit) => digit * 10 ** power));
+const DAY = 86_400;
+const CLOCK_TICKS = {
+  space: 130,
+  incrs: [1, 2, 5, 15, 30, 60, 120, 300, 900, 1800, 3600, 3 * 3600, 6 * 3600, DAY, 7 * DAY, 28 * DAY, 364 * DAY],
+  values: (_chart, ticks, _axis, _space, step) =>
+    ticks.map((tick) => new Date(1000 * tick)[step < DAY ? "toLocaleTimeString" : "toLocaleDateString"]()),
+};
 
 export const indices = (length) => Float64Array.from({ length }, (_, index) => index);
 
@@ -27,13 +34,14 @@ export function linePlot({ name, x = "sample", lines, height = 280, bare = false
     {
       width: 0,
       height,
-      scales: { x: { time } },
+      // Left alone, uPlot would spread a single point over years.
+      scales: { x: { time, range: (_, min, max) => (min !== null && min === max ? [min - 1, max + 1] : [min, max]) } },
       series: [{ label: x }, ...series],
       axes: [
-        { ...axis, size: time ? 44 : 28, space: 80, ...(!time && { incrs: WHOLE_STEPS }) },
+        { ...axis, size: 28, ...(time ? CLOCK_TICKS : { space: 80, incrs: WHOLE_STEPS }) },
         { ...axis, size: 58, values: (_, ticks) => ticks.map(brief) },
       ],
-      padding: bare ? [4, 0, 4, 0] : [10, 24, 0, 0],
+      padding: bare ? [4, 0, 4, 0] : [10, time ? 40 : 24, 0, 0],
       legend: { show: !bare },
       cursor: { show: !bare, y: false },
     },

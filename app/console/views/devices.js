@@ -46,7 +46,8 @@ function tile({ id, name, settings }, signal) {
     const [job] = (await request("/v1/jobs", { query: asked, signal })).items;
     const fit = job && (verdict(job) === "unreliable" ? badge("unreliable") : el("span", { className: "muted" }, briefFit(job)));
     redraw(state, lastHeard(device), device.revoked && badge("revoked"), fit);
-    if (settings.n <= LONGEST_PREVIEW) await drawLatest(job);
+    plot.figure.hidden = !job || settings.n > LONGEST_PREVIEW;
+    if (!plot.figure.hidden) await drawLatest(job);
   }
   const size = el("p", { className: "muted" }, shape(settings));
   return { element: card(link(`#/devices/${id}`, name), state, plot.figure, size), refresh };
@@ -59,13 +60,13 @@ function registration(token) {
   const form = el(
     "form",
     { className: "row fields", onsubmit },
-    field("Name", el("input", { name: "name", required: true, maxLength: 256 })),
+    field("Name", el("input", { name: "name", required: true, maxLength: 256, size: 18 })),
     field("Samples, n", number("n", 1024)),
     field("Bits, m", number("m", 2048)),
     field("Seed", el("input", { name: "seed", value: "42", required: true, inputMode: "numeric", size: 8 })),
     field("Generator", menu("generator", "philox", "hadamard")),
     field("Basis", menu("basis", "dct", "sym8", "db4", "haar", "identity")),
-    field("Sparsity, if known", number("sparsity", "")),
+    field("K, if known", number("sparsity", "")),
     el("button", { className: "primary" }, "Register"),
   );
   async function onsubmit(event) {

@@ -4,7 +4,7 @@ import { hasEnded, request } from "../api.js";
 import { badge, card, choice, el, field, heading, link, notice, redraw } from "../dom.js";
 import { measure, toBase64 } from "../encoder.js";
 import { indices, linePlot } from "../plot.js";
-import { count, decibels, percent } from "../words.js";
+import { count, decibels } from "../words.js";
 
 const [N, MOST_BITS, SEED, KEPT_SECONDS] = [1024, 4096, 1, 600];
 const SIGNALS = new Map([
@@ -79,7 +79,7 @@ export async function showTry(page, { query }, signal) {
     for (const at of shuffled(m).slice(0, Math.round(share * m))) signs[at] = !signs[at];
     const { offset, norm } = frame;
     const body = { signs: toBase64(signs), m, n: N, seed: SEED, basis: source.basis, offset, norm, ttl_seconds: KEPT_SECONDS };
-    const label = `Try it: ${name}, ${percent(share)} flipped`;
+    const label = `Try it: ${name}, ${Math.round(100 * share)}% flipped`;
     const told = (algorithm) => (algorithm === "biht" ? { sparsity: source.sparsity } : {});
     const jobs = await Promise.all(panels.map(({ algorithm }) => solve({ ...body, label, ...told(algorithm) }, signal)));
     panels.forEach(({ show }, at) => show(jobs[at], frame));

@@ -59,7 +59,7 @@ class SpectrumPrior:
     def _shrink(self, view: Floats, noise: float, energies: Floats) -> _Shrinkage:
         # NumPy's exp and log are vectorised and Numba's are not, so they stand between the kernels.
         features = _mean_energies(energies, self._bands)
-        np.log(features, out=features)
+        np.log(np.maximum(features, 1e-9, out=features), out=features)
         features[-1] = 1
         ratios = np.exp(np.clip(self._exponents.astype(np.float32) @ features, -25, 25))
         ratios /= len(view) * noise
@@ -122,7 +122,7 @@ def _mean_energies(energies: Floats, bands: Indices) -> Floats:
     n = len(energies)
     means, sums = np.ones((_NEIGHBOURHOODS + 1, n), np.float32), np.zeros(n + 1)
     for j in range(n):
-        sums[j + 1] = sums[j] + n * np.float64(energies[j]) + 1e-9  # so that every mean has a logarithm
+        sums[j + 1] = sums[j] + n * np.float64(energies[j])
     for band in range(len(bands) - 1):
         start, stop = bands[band], bands[band + 1]
         for row, half in enumerate(_HALF_WIDTHS):
