@@ -37,6 +37,9 @@ class Gate:
         elif credential.startswith(TOKEN_PREFIX):
             if (device := await self._devices.authenticate(credential)) is None:
                 raise UnauthorizedError("The device token is wrong, or has been rotated or revoked.")
+            # Its frames would be accepted, and then be out of everyone's reach.
+            if device.owner not in ([owner for _, owner in self._owners] or [OPEN_OWNER]):
+                raise UnauthorizedError("The device was registered under other keys. Register it again.")
             caller = Caller(device.owner, device.id)
         elif self._owners:
             found = "The API key is wrong" if credential else "No API key was sent"

@@ -70,6 +70,13 @@ def test_no_key_or_token_reaches_the_disk_or_the_logs(keyed):
         assert secret.encode() not in written
 
 
+def test_removing_a_key_shuts_out_its_devices(keyed):
+    request = {"name": "d", "settings": without(job(), "signs")}
+    tokens = [keyed.client(key).post("/v1/devices", json=request).json()["token"] for key in (ALICE, BOB)]
+    _, url = keyed.add_api(api_keys=BOB)
+    assert [keyed.client(token, url).get("/v1/jobs").status_code for token in tokens] == [401, 200]
+
+
 def test_with_keys_any_host_name_is_served(keyed):
     accept(keyed.client(ALICE), job(), headers={"Host": "onebit.example"})
 

@@ -1,0 +1,70 @@
+"""The examples in the README and the docs, run as written but for the port."""
+
+import re
+import sys
+
+import numpy as np
+import pytest
+
+from tests.support.cluster import ROOT, clean_environment
+from tests.support.tools import STRICT_C, require, run
+from worker.settings import Settings
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+@pytest.fixture
+def shell(service, tmp_path):
+    environment = clean_environment(url=service.url)
+    environment["PATH"] = f"{sys.executable.rpartition('/')[0]}:{environment['PATH']}"
+
+    def run_script(script, interpreter=("sh", "-e")):
+        script = script.replace("http://127.0.0.1:8000", service.url)
+        return run(*interpreter, "-c", script, cwd=tmp_path, env=environment)
+
+    return run_script
+
+
+def test_the_curl_sessions(shell):
+    require("curl")
+    command, shown = blocks("README.md", "console")[0].removeprefix("$ ").splitlines()
+    assert re.fullmatch(".*".join(map(re.escape, shown.split("…"))), shell(command))
+    assert '"token":"obd_' in shell(blocks("docs/firmware.md", "sh")[0])
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/batches.md"])
+def test_python_prints_what_its_last_comment_says(shell, page):
+    (source,) = blocks(page, "python")
+    assert shell(source, [sys.executable]) == source.rpartition("# ")[2]
+
+
+def test_a_recording_goes_there_and_back(shell, tmp_path):
+    np.savetxt(tmp_path / "pulse.csv", pulse := 500 + 80 * np.sin(np.arange(3000) / 20) ** 5)
+    shell(blocks("README.md", "sh")[-1])
+    assert (
+        np.corrcoef(pulse, np.loadtxt(tmp_path / "rebuilt.csv", delimiter=",", skiprows=1)[:, 1])[0, 1] > 0.99
+    )
+
+
+def test_the_c_example_compiles(tmp_path):
+    (tmp_path / "example.c").write_text(blocks("docs/firmware.md", "c")[0])
+    run(require("gcc"), *STRICT_C, "-I", ROOT / "firmware/src", "-c", "example.c", cwd=tmp_path)
+    assert "onebit_philox" in run("nm", "-u", tmp_path / "example.o")
+
+
+def test_every_setting_is_documented():
+    table = (ROOT / "docs/deployment.md").read_text()
+    assert [name for name in Settings.model_fields if f"`{name.upper()}`" not in table] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        assert (target := page.parent / path if path else page).exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.+)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
