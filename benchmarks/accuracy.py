@@ -71,7 +71,7 @@ def planner() -> None:
             target, flips = rng.uniform(10, 42), rng.uniform(0.01, 0.12) * flipped
             if (answer := plan(n, k, target, algorithm, flips)).in_fitted_range and answer.m * n < 1 << 23:
                 told = k if ALGORITHMS[algorithm].sparse else None
-                trials = _trials(n, 60, answer.m, n, k, flips=flips)
+                trials = _trials(n, 150, answer.m, n, k, flips=flips)
                 yield np.mean([trial.snr_db(algorithm, sparsity=told) for trial in trials]) - target
 
     for algorithm, flipped in product(("biht", "bayes"), (False, True)):

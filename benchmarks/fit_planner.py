@@ -1,54 +1,74 @@
-"""Fit the planner's model to the decoders, and rewrite core/planner/fitted.py. Takes about 20 minutes."""
+"""Fit the planner's model to the decoders, and rewrite core/planner/fitted.py. Takes some minutes."""
 
 import textwrap
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
+from core.arrays import Floats
 from core.decoders import ALGORITHMS
 from core.planner import model
 from core.simulation import draw_trial, sparse_signal
 
-TRIALS = {"clean": 3000, "flipped": 1500}
+SIZES = 1500
 OUTPUT = Path(model.__file__).with_name("fitted.py")
 
 
-def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+class Sample(NamedTuple):
+    m: int
+    n: int
+    k: int
+    flip_rate: float
+    trials: int
+    snr_db: Floats
+    """Each algorithm's mean."""
 
 
-def sample(rng: np.random.Generator, flipped: bool) -> tuple[list[float], list[float]]:
-    """One trial at a size of its own, which spreads the evidence better than repeats on a grid."""
-    k = round(log_uniform(rng, *model.SPARSITIES))
-    n = round(
-        log_uniform(rng, max(model.LENGTHS[0], model.LEAST_LENGTH_PER_COEFFICIENT * k), model.LENGTHS[1])
-    )
-    m = round(log_uniform(rng, *model.bits_range(n, k)))
-    flip_rate = log_uniform(rng, *model.FLIP_RATES) if flipped else 0.0
-    trial = draw_trial(rng, sparse_signal(rng, n, k), m, flips=rng.binomial(m, flip_rate) / m)
-    figures = [trial.snr_db(name, sparsity=k if known.sparse else None) for name, known in ALGORITHMS.items()]
-    return model.terms(m, n, k, flip_rate), figures
+def sample(seed: int, flipped: bool) -> Sample:
+    """A size of its own, which spreads the evidence better than a grid. Cheap sizes get more trials."""
+    rng = np.random.default_rng([2011, seed, flipped])
 
+    def log_uniform(low: float, high: float) -> float:
+        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
-def main() -> None:
-    rng = np.random.default_rng(2011)
-    fits = {}
-    for link, trials in TRIALS.items():
-        terms, figures = zip(*(sample(rng, link == "flipped") for _ in range(trials)), strict=True)
-        fits[link] = np.linalg.lstsq(np.array(terms), np.array(figures))[0].T
-        print(
-            link, "bits: scatter of one trial, dB:", np.std(terms @ fits[link].T - figures, axis=0).round(1)
+    k = round(log_uniform(*model.SPARSITIES))
+    n = round(log_uniform(max(model.LENGTHS[0], model.LEAST_LENGTH_PER_COEFFICIENT * k), model.LENGTHS[1]))
+    m = round(log_uniform(*model.bits_range(n, k)))
+    flip_rate, figures = log_uniform(*model.FLIP_RATES) if flipped else 0.0, []
+    for _ in range(np.clip((1 << 21) // (m * n), 1, 8)):
+        trial = draw_trial(rng, sparse_signal(rng, n, k), m, flips=rng.binomial(m, flip_rate) / m)
+        figures.append(
+            [trial.snr_db(name, sparsity=k if a.sparse else None) for name, a in ALGORITHMS.items()]
         )
+    return Sample(m, n, k, flip_rate, len(figures), np.mean(figures, axis=0))
+
+
+def gather(flipped: bool) -> list[Sample]:
+    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
+        return list(pool.map(sample, range(SIZES), [flipped] * SIZES))
+
+
+def fit(samples: list[Sample]) -> Floats:
+    """Weighted least squares. One trial's SNR has a variance of about 130/K, and the model's error of 1."""
+    weights = np.array([[(1 + 130 / each.k / each.trials) ** -0.5] for each in samples])
+    terms, figures = [model.terms(*each[:4]) for each in samples], [each.snr_db for each in samples]
+    return np.linalg.lstsq(weights * terms, weights * figures)[0].T
+
+
+def write(fits: dict[str, Floats]) -> None:
     lines = ['"""Written by `python -m benchmarks.fit_planner`: the weight of each of `model.terms`."""', ""]
     lines += ["# fmt: off", "COEFFICIENTS: dict[str, dict[str, tuple[float, ...]]] = {"]
     for row, name in enumerate(ALGORITHMS):
         lines.append(f'    "{name}": {{')
-        for link, fit in fits.items():
-            numbers = textwrap.wrap("".join(f"{value:.4f}, " for value in fit[row]), 96)
+        for link, weights in fits.items():
+            numbers = textwrap.wrap("".join(f"{value:.4f}, " for value in weights[row]), 96)
             lines += [f'        "{link}": (', *(" " * 12 + line for line in numbers), "        ),"]
         lines.append("    },")
     OUTPUT.write_text("\n".join([*lines, "}", "# fmt: on", ""]))
 
 
 if __name__ == "__main__":
-    main()
+    write({"clean": fit(gather(flipped=False)), "flipped": fit(gather(flipped=True))})

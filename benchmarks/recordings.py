@@ -10,7 +10,7 @@ from core.arrays import Floats
 from core.simulation import draw_trial
 from core.theory import snr_db
 
-N, M, TRIALS = 1024, 2048, 128
+N, M, TRIALS = 1024, 2048, 100
 SPARSITIES = (4, 8, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
 
 

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 from onebit.answers import Batch, BatchResults, Device, Diagnostics, Job, Matrix, Notice, Result
 from onebit.batches import batch_request, split_frames
 from onebit.encoder import Frame
-from onebit.errors import JobFailedError, RequestError, WaitTimeoutError
+from onebit.errors import JobFailedError, OneBitError, RequestError, WaitTimeoutError
 from onebit.transport import Transport, read_json, to_json
 
 DEFAULT_URL = "http://127.0.0.1:8000"
@@ -76,7 +76,16 @@ class Client:
         self, frames: Iterable[Frame], *, idempotency_key: str | None = None, **settings: Any
     ) -> list[Batch]:
         """Queue the frames, as several batches if they are too many for one."""
-        return list(self.submit_request(batch_request(frames, **settings), idempotency_key=idempotency_key))
+        batches: list[Batch] = []
+        try:
+            for batch in self.submit_request(
+                batch_request(frames, **settings), idempotency_key=idempotency_key
+            ):
+                batches.append(batch)
+        except OneBitError as error:
+            error.accepted = tuple(batch.id for batch in batches)
+            raise
+        return batches
 
     def submit_request(
         self, request: dict[str, Any], *, idempotency_key: str | None = None

@@ -4,6 +4,9 @@
 class OneBitError(Exception):
     """The root of the client's errors."""
 
+    accepted: tuple[str, ...] = ()
+    """If frames were being sent as several batches: the ids of those that were accepted before this."""
+
 
 class UnreachableError(OneBitError):
     """The service did not answer, even after retries."""

@@ -1,4 +1,5 @@
 import json
+import shutil
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -33,8 +34,10 @@ def vectors():
 
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):
-    """Shared by the tests that leave it healthy."""
-    with Cluster(tmp_path_factory.mktemp("service"), workers=[2]) as cluster:
+    """Shared by the tests that leave it healthy. It runs on the system's Redis if any, the rest on Valkey."""
+    with Cluster(
+        tmp_path_factory.mktemp("service"), workers=[2], server=shutil.which("redis-server")
+    ) as cluster:
         yield cluster
 
 

@@ -24,7 +24,7 @@ from threadpoolctl import threadpool_limits
 from worker.logs import configure_logging, log
 from worker.runner import Runner
 from worker.settings import Settings
-from worker.store.connection import TIMEOUT_SECONDS, is_outage, redis_url
+from worker.store.connection import TIMEOUT_SECONDS, passing_over_outages, redis_url
 from worker.store.schema import DOORBELL_QUEUE, DOORBELL_TASK
 from worker.sweeper import SWEEP_SECONDS, Sweeper
 from worker.warmup import warm_up
@@ -77,6 +77,8 @@ def _configure(settings: Settings) -> None:
             # The sweep rings again if a message is lost, so Redis need not track deliveries.
             "ack_emulation": False,
             "priority_steps": [0],
+            # Kombu gives up on a silent connection after twice this. The default would take 51 s.
+            "health_check_interval": 3,
             "socket_timeout": 2 * TIMEOUT_SECONDS,
             "socket_connect_timeout": TIMEOUT_SECONDS,
         },
@@ -102,11 +104,8 @@ def _runner() -> Runner:
 
 
 def _drain() -> None:
-    try:
+    with passing_over_outages():  # after one, the sweep rings again
         _runner().drain()
-    except Exception as error:
-        if not is_outage(error):  # after an outage, the sweep rings again
-            raise
 
 
 def _prepare_pool_process(**_: object) -> None:

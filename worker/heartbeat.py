@@ -2,38 +2,49 @@
 
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
-from worker.store.connection import is_outage
+from worker.store.connection import passing_over_outages
 from worker.store.leases import Leases, Task
 
 _BEAT_SECONDS = 0.25
 
 
-@dataclass
+@dataclass(eq=False)
 class Tenure:
     """One holding of one task, shared between the solving thread and the heartbeat."""
 
     task: Task
     progress: float = 0.0
     lost: bool = False
+    lent_seconds: float = 0.0
+    """Time in which the process solved other work."""
+
+    def clock(self) -> float:
+        return time.monotonic() - self.lent_seconds
 
 
 class Heartbeat:
     def __init__(self, leases: Leases, holder: str) -> None:
-        self.tenure: Tenure | None = None
         self._leases, self._holder = leases, holder
+        self._held: list[Tenure] = []
         threading.Thread(target=self._beat, name="heartbeat", daemon=True).start()
+
+    @contextmanager
+    def holding(self, task: Task) -> Iterator[Tenure]:
+        self._held.append(tenure := Tenure(task))
+        try:
+            yield tenure
+        finally:
+            self._held.remove(tenure)
 
     def _beat(self) -> None:
         while True:
-            tenure = self.tenure
+            earlier = self._held.copy()
             time.sleep(_BEAT_SECONDS)
             # Most tasks end within a beat, and cost no renewal at all.
-            if tenure is None or tenure is not self.tenure:
-                continue
-            try:
-                tenure.lost = not self._leases.renew(self._holder, tenure.task, tenure.progress)
-            except Exception as error:
-                if not is_outage(error):
-                    raise
+            for tenure in (each for each in earlier if each in self._held):
+                with passing_over_outages():
+                    tenure.lost = not self._leases.renew(self._holder, tenure.task, tenure.progress)

@@ -12,12 +12,12 @@ from core.errors import OneBitError
 from core.reconstruct import reconstruct
 from core.results import Reconstruction
 from worker.heartbeat import Heartbeat, Tenure
-from worker.jobs import Failure, JobSettings, Upload
+from worker.jobs import Failure, JobSettings, Kind, Upload
 from worker.logs import log
 from worker.outcomes import Outcome
 from worker.settings import Settings
-from worker.store.connection import is_outage
-from worker.store.leases import Leases, Task
+from worker.store.connection import is_outage, passing_over_outages
+from worker.store.leases import Leases, Takes, Task
 from worker.systems import Systems
 
 Result = TypeVar("Result")
@@ -46,35 +46,33 @@ class Runner:
         """Take no more tasks, and hand back the present one unless it ends soon."""
         self._leave_by = min(self._leave_by, time.monotonic() + self._settings.drain_seconds)
 
-    @property
-    def _open(self) -> bool:
-        return self._leave_by == math.inf
-
-    def drain(self) -> None:
-        task = self._leases.claim(self._holder) if self._open else None
+    def drain(self, takes: Takes = "anything") -> None:
+        task = self._leases.claim(self._holder, self._unless_stopping(takes))
         while task is not None:
-            held = task.name
-            try:
-                task = self._work_on(task)
-            except (_Interrupted, SystemExit) as interruption:
-                # If Redis is away, the lease runs out instead.
-                self._leases.release(self._holder, held, "shutdown")
-                if isinstance(interruption, SystemExit):
-                    raise
-                task = self._leases.claim(self._holder) if self._open else None
-            finally:
-                self._heartbeat.tenure = None
+            with self._heartbeat.holding(task) as tenure:
+                try:
+                    task = self._work_on(tenure, takes)
+                except (_Interrupted, SystemExit) as interruption:
+                    # If Redis is away, the lease runs out instead.
+                    with passing_over_outages():
+                        self._leases.release(self._holder, tenure.task.name, "shutdown")
+                    if isinstance(interruption, SystemExit):
+                        raise
+                    task = self._leases.claim(self._holder, self._unless_stopping(takes))
 
-    def _work_on(self, task: Task) -> Task | None:
-        tenure = self._heartbeat.tenure = Tenure(task)
+    def _unless_stopping(self, takes: Takes) -> Takes:
+        return takes if self._leave_by == math.inf else "nothing"
+
+    def _work_on(self, tenure: Tenure, takes: Takes) -> Task | None:
+        task = tenure.task
         outcomes: list[Outcome] = []
         seconds: list[float] = []
         while len(outcomes) < len(task) and sum(seconds) < _TURN_SECONDS:
-            began = time.monotonic()
+            began = tenure.clock()
             outcomes.append(self._solve_or_fail(tenure, len(outcomes)))
-            seconds.append(time.monotonic() - began)
+            seconds.append(tenure.clock() - began)
         stood, following = self._despite_outages(
-            lambda: self._leases.commit(self._holder, task, outcomes, seconds, claim_next=self._open)
+            lambda: self._leases.commit(self._holder, task, outcomes, seconds, self._unless_stopping(takes))
         )
         log(
             "frames solved" if stood else "frames dropped: the lease was lost",
@@ -106,9 +104,9 @@ class Runner:
     def _solve(self, tenure: Tenure, settings: JobSettings, upload: Upload) -> Outcome:
         if upload.frame.seed is not None:
             settings = replace(settings, seed=int(upload.frame.seed))
-        owner, began = tenure.task.owner, time.monotonic()
+        owner, began = tenure.task.owner, tenure.clock()
         system = self._systems.get(owner, settings)
-        ready = time.monotonic()
+        ready = tenure.clock()
         steps = reconstruct(
             system, upload.packed(settings), settings.options, self._systems.rivals(owner, settings)
         )
@@ -116,11 +114,12 @@ class Runner:
         timing = {
             "queue_ms": float(tenure.task.queue_ms),
             "matrix_ms": round(1000 * (ready - began), 3),
-            "solve_ms": round(1000 * (time.monotonic() - ready), 3),
+            "solve_ms": round(1000 * (tenure.clock() - ready), 3),
         }
         return Outcome.success(result, timing)
 
     def _supervise(self, steps: Steps[Reconstruction], tenure: Tenure, deadline: float) -> Reconstruction:
+        turn_ends = tenure.clock() + _TURN_SECONDS
         while True:
             try:
                 tenure.progress = next(steps)
@@ -129,12 +128,22 @@ class Runner:
                 return result
             if tenure.lost or time.monotonic() > self._leave_by:
                 raise _Interrupted
-            if time.monotonic() > deadline:
+            if tenure.task.kind == Kind.BATCH and tenure.clock() > turn_ends:
+                self._let_live_frames_by(tenure)
+                turn_ends = tenure.clock() + _TURN_SECONDS
+            if tenure.clock() > deadline:
                 raise OneBitError(
                     f"The solve passed the limit of {self._settings.time_limit_seconds:g} s a frame. "
                     "Lower max_iterations, or use the hadamard generator for long frames.",
                     code="time_limit",
                 )
+
+    def _let_live_frames_by(self, tenure: Tenure) -> None:
+        """A batch's frame may take minutes, so it stands still between two slices while jobs are solved."""
+        began = time.monotonic()
+        with passing_over_outages():
+            self.drain("jobs")
+        tenure.lent_seconds += time.monotonic() - began
 
     def _despite_outages(self, action: Callable[[], Result]) -> Result:
         told = False

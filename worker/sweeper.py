@@ -6,7 +6,7 @@ import psutil
 
 from worker.logs import log
 from worker.settings import Settings
-from worker.store.connection import is_outage
+from worker.store.connection import passing_over_outages
 from worker.store.leases import Leases
 
 SWEEP_SECONDS = 1.0
@@ -20,27 +20,21 @@ class Sweeper:
         self._sweeps_in_a_row = 0
 
     def sweep(self) -> None:
-        try:
-            holders = self._leases.sweep(
-                self._worker, self._processes, self._sweeps_in_a_row >= _SWEEPS_OF_GRACE
-            )
+        earlier, self._sweeps_in_a_row = self._sweeps_in_a_row, 0
+        with passing_over_outages():
+            holders = self._leases.sweep(self._worker, self._processes, earlier >= _SWEEPS_OF_GRACE)
             for task, holder in holders.items():
                 worker, _, pid = holder.rpartition("/")
                 if worker == self._worker and not _is_alive(int(pid)):
                     log("a pool process died while solving", logging.WARNING, job_id=task.partition(":")[0])
-                    self._leases.release(holder, task, "crash")
-            self._sweeps_in_a_row += 1
-        except Exception as error:
-            if not is_outage(error):
-                raise
-            self._sweeps_in_a_row = 0
+                    # With a live frame and a batch's in hand, there is no telling which is to blame.
+                    alone = list(holders.values()).count(holder) == 1
+                    self._leases.release(holder, task, "crash" if alone else "loss")
+            self._sweeps_in_a_row = earlier + 1
 
     def retire(self) -> None:
-        try:
+        with passing_over_outages():
             self._leases.retire(self._worker)
-        except Exception as error:
-            if not is_outage(error):
-                raise
 
 
 def _is_alive(pid: int) -> bool:

@@ -16,6 +16,7 @@ _DELIMITERS = ("\t", ";", "|", ",", None)
 _JUDGED_CHARACTERS = 4096
 _WORD = re.compile(r"[^\W\d_eE]")
 _QUALIFIED_NUMBER = re.compile(r"(?:[a-z.]+ |[<>~≈] ?)?[+-]?\d+[.,]?\d*(?: ?[^\d\s]{1,4})?")
+_ONLY_DECIMAL = re.compile(r",0\d|^-0,")
 _UNIT = re.compile(r"[\[(].*[\])]|\S{0,2}")
 
 
@@ -76,17 +77,9 @@ def _fit(lines: list[str], dialect: Dialect) -> float:
 def _settle(best: Dialect, rivals: list[Dialect], lines: list[str]) -> Dialect:
     """Choose among dialects that fit equally well, or refuse if they read different numbers."""
     commas = Dialect(",", "point")
-    if commas in rivals and not any(len(best.split(line)) > 1 for line in lines[-3:]):
-        # "0,979" is one number or two. Two columns have a header of two, and no second number like 05.
-        widths = {
-            len(commas.split(line)) for line in lines if _count(commas.split(line), Cell.NUMBER, commas)
-        }
-        names = [line for line in lines[:-1] if not _count(commas.split(line), Cell.NUMBER, commas)]
-        named_once = bool(names) and "," not in names[-1] and len(names) < len(lines)
-        if widths != {1} and not (
-            1 in widths or named_once or any(re.search(r",0\d", line) for line in lines)
-        ):
-            return commas
+    one_column = not any(len(best.split(line)) > 1 for line in lines[-3:])
+    if commas in rivals and one_column and not _commas_are_decimal(lines):
+        return commas
     other = Dialect(best.delimiter, "comma")
     if best.decimal == "point" and other in rivals:
         cells = (cell for line in lines for cell in best.split(line))
@@ -101,14 +94,33 @@ def _settle(best: Dialect, rivals: list[Dialect], lines: list[str]) -> Dialect:
     return best
 
 
+def _commas_are_decimal(lines: list[str]) -> bool:
+    """Whether lines such as "0,979" hold one number, or two."""
+    commas = Dialect(",", "point")
+    rows = [line.strip() for line in lines if _count(commas.split(line), Cell.NUMBER, commas)]
+    pairs = [row for row in rows if "," in row and '"' not in row]
+    # A capture may start or end in mid-line, so only a lone number between other rows counts.
+    if not pairs or any("," not in row for row in rows[1:-1]) or any(map(_ONLY_DECIMAL.search, pairs)):
+        return True
+    names = [line for line in lines[:-1] if not _count(commas.split(line), Cell.NUMBER, commas)]
+    if not names or "," in names[-1]:
+        return False
+    if all(re.search(r",\d$", row) for row in pairs):
+        return True
+    raise InvalidInputError(
+        f"{quoted(pairs[-1])} could be one number or two; give decimal as comma or point", field="decimal"
+    )
+
+
 def _count(cells: list[str], kind: Cell, dialect: Dialect) -> int:
     return sum(dialect.classify(cell) == kind for cell in cells)
 
 
 def _column_kinds(rows: list[list[str]], dialect: Dialect) -> list[Cell]:
     """By a vote of the later rows, since a preamble may be long."""
-    classified = ([dialect.classify(cell) for cell in cells] for cells in rows[len(rows) // 2 :])
-    voters = [row for row in classified if Cell.NUMBER in row]
+    classified = [[dialect.classify(cell) for cell in cells] for cells in rows]
+    voters = [row for row in classified[len(rows) // 2 :] if Cell.NUMBER in row]
+    voters = voters or [row for row in classified if Cell.NUMBER in row]
     widths = Counter(map(len, voters))
     kinds = []
     for column in range(max(widths, key=lambda width: (widths[width], width), default=0)):
@@ -118,6 +130,8 @@ def _column_kinds(rows: list[list[str]], dialect: Dialect) -> list[Cell]:
 
 
 def _is_data(cells: list[str], kinds: list[Cell], dialect: Dialect) -> bool:
+    if cells == [""]:  # a quoted nothing, which is how pandas writes NaN in a lone column
+        return len(kinds) == 1
     if not any(map(str.strip, cells)) or len(cells) <= max(
         i for i, k in enumerate(kinds) if k == Cell.NUMBER
     ):

@@ -94,7 +94,9 @@ def _read_text(path: Path, decimal: DecimalMark | None, most_entries: int) -> ND
     if holes := {*range(table.positions[0], table.positions[-1]), *empty} - set(table.positions):
         raise InvalidInputError(f"column {min(holes) + 1} of the matrix holds no numbers")
     first = table.values[:, 0]
-    is_index = len(first) >= 3 and first[0] in (0, 1) and bool(np.all(np.diff(first) == 1))
+    # A short run of 0, 1, 2 could be entries, unless the header leaves it without a name.
+    fewest_rows = 2 if table.layout.headers and not table.labels(0) else 8
+    is_index = len(first) >= fewest_rows and first[0] in (0, 1) and bool(np.all(np.diff(first) == 1))
     return table.values[:, 1:] if is_index and table.values.shape[1] > 1 else table.values
 
 

@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from bisect import bisect
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
@@ -34,7 +35,7 @@ class Table:
     def labels(self, column: int) -> list[str]:
         """Its name, then its units or other names."""
         position = self.positions[column]
-        return [names[position] for names in self.layout.headers if names[position]]
+        return [names[position] for names in self.layout.headers if any(names[position : position + 1])]
 
 
 def read_table(path: Path, decimal: DecimalMark | None = None, most_entries: float = math.inf) -> Table:
@@ -45,16 +46,14 @@ def read_table(path: Path, decimal: DecimalMark | None = None, most_entries: flo
         for number, line in chain(sample, lines):
             # Under the name of a lone column, an empty line may be a missing value, and is worth a note.
             under_name = len(layout.kinds) == 1 and layout.headers and number == layout.first_line - 1
-            if number >= layout.first_line or (under_name and not line.strip('" ')):
+            if number >= layout.first_line or (under_name and not line.strip()):
                 body.add(number, line)
             if len(body.values) > most_entries:
                 raise TooLargeError(f"the table has more than the limit of {most_entries} entries")
     if not body.values:
         raise body.complaint or InvalidInputError("the file holds no rows of numbers")
-    values = np.frombuffer(body.values).reshape(-1, len(body.positions))
-    return Table(
-        values, body.positions, layout, [n for n in body.blank_lines if n < body.last_line], body.footer
-    )
+    values, positions = body.columns()
+    return Table(values, positions, layout, [n for n in body.blank_lines if n < body.last_line], body.footer)
 
 
 def _sample(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
@@ -73,6 +72,10 @@ class _Body:
         self._dialect, self._width, self._headers = layout.dialect, len(layout.kinds), layout.headers
         self.positions = [column for column, kind in enumerate(layout.kinds) if kind == Cell.NUMBER]
         self._moments = [column for column, kind in enumerate(layout.kinds) if kind == Cell.MOMENT]
+        # A column that is empty in the sampled lines may be a signal with a dropout. Its numbers, by row:
+        self._sparse: dict[int, dict[int, float]] = {
+            at: {} for at, kind in enumerate(layout.kinds) if kind == Cell.MISSING
+        }
         self.values = array("d")
         self.blank_lines: list[int] = []
         self.footer: list[tuple[int, str]] = []
@@ -81,7 +84,7 @@ class _Body:
 
     def add(self, number: int, line: str) -> None:
         cells = self._dialect.split(line)
-        if not line.strip(' \t\u00a0;,|"') or (len(cells) > 1 and not any(map(str.strip, cells))):
+        if not line.strip(" \t\u00a0;,|") or (len(cells) > 1 and not any(map(str.strip, cells))):
             self.blank_lines.append(number)
             return
         try:
@@ -91,8 +94,21 @@ class _Body:
             return
         if self.complaint:
             raise self.complaint
+        for at, found in self._sparse.items():
+            if at < len(cells) and cells[at] and self._dialect.classify(cells[at]) == Cell.NUMBER:
+                found[len(self.values) // len(row)] = _read_cell(self._dialect, number, at, cells[at])
         self.values.extend(row)
         self.last_line = number
+
+    def columns(self) -> tuple[Floats, list[int]]:
+        values, positions = np.frombuffer(self.values).reshape(-1, len(self.positions)), list(self.positions)
+        for at, found in self._sparse.items():
+            if found:
+                place = bisect(positions, at)
+                values = np.insert(values, place, np.nan, axis=1)
+                values[list(found), place] = list(found.values())
+                positions.insert(place, at)
+        return values, positions
 
     def _pass_over(self, number: int, line: str, cells: list[str], error: InvalidInputError) -> None:
         if line.startswith("# name:"):

@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Literal, TypeAlias
 
 import orjson
-from pydantic import AfterValidator, ConfigDict, Field, SkipValidation
+from pydantic import AfterValidator, ConfigDict, Field, SkipValidation, field_validator
 
 from app.formats.cells import DecimalMark
 from app.schemas.explain import validate
@@ -136,6 +136,12 @@ class JobQuery(WaitQuery):
 
 class DeviceFrameQuery(JobQuery, FrameDetails):
     seed: Seed | None = Field(None, description="Replaces the device's seed for this frame.")
+
+    @field_validator("norm", "offset", "mask", mode="before")
+    @classmethod
+    def _restore_plus_signs(cls, text: object) -> object:
+        """Firmware does not escape the + of 1e+06 or of base64, and in a query that arrives as a space."""
+        return text.replace(" ", "+") if isinstance(text, str) else text
 
 
 class ResultsQuery(Strict):

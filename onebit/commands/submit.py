@@ -50,9 +50,7 @@ def submit(
         if out:
             check_target(out, outline)
         if body:
-            batches = list(client.submit_request(body))
-            flags = " ".join(f"--batch {each.id}" for each in batches)
-            say(f"Accepted. To pick it up again: onebit submit {flags}")
+            batches = _send(client, body)
         _follow(client, batches)
         lines = [line for each in batches for line in client.batch_lines(each.id, "summary")]
         failed = _report(lines)
@@ -76,6 +74,25 @@ def _read_request(path: Path) -> dict[str, Any]:
     ):
         raise InvalidInputError(f"{path} is not a batch request, which is an object with a list of frames")
     return body
+
+
+def _send(client: Client, request: dict[str, Any]) -> list[Batch]:
+    """The ids are shown even if a later part is refused, since the earlier ones go on."""
+    batches = []
+    try:
+        for batch in client.submit_request(request):
+            batches.append(batch)
+    finally:
+        if batches:
+            count, flags = (
+                sum(each.counts["total"] for each in batches),
+                " --batch ".join(each.id for each in batches),
+            )
+            say(
+                f"Accepted {count} of {len(request['frames'])} frames. "
+                f"To pick them up: onebit submit --batch {flags}"
+            )
+    return batches
 
 
 def _follow(client: Client, batches: list[Batch]) -> None:

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from core.arrays import Floats
 from core.errors import InvalidInputError, quoted
@@ -51,7 +52,11 @@ class Column:
 
 def choose(columns: list[Column], wanted: str | None, noun: str) -> Column:
     if wanted is None:
-        candidates = [column for column in columns if not column.is_clock]
+        # Beside a column that is named as the time, a named ramp is a signal too.
+        timed = any(column.is_named_as_clock and column.is_clock for column in columns)
+        candidates = [
+            c for c in columns if not c.is_clock or (timed and c.labels and not c.is_named_as_clock)
+        ]
         # A lone ramp is a signal, unless its name says that it is the time.
         candidates = candidates or [column for column in columns if not column.is_named_as_clock]
         trouble = f"{'more than one' if candidates else 'no'} {noun} looks like the signal"
@@ -70,16 +75,20 @@ def choose(columns: list[Column], wanted: str | None, noun: str) -> Column:
 def sample_rate(clock: Column) -> float | None:
     """In hertz, if the column's labels give its unit."""
     words = re.findall(r"[^\W_]+", " ".join(clock.labels).lower())
-    steps = np.diff(clock.values[np.isfinite(clock.values)])
-    steps = steps[(steps >= 0) & (steps <= 1.5 * np.median(steps[steps > 0]))]
+    steps = np.diff(clock.values)
+    regular = steps[np.isfinite(steps) & ~_are_jumps(steps)]
     for names, seconds in _SECONDS_PER_UNIT.items():
-        if any(re.fullmatch(names, word) for word in words):
-            return float(f"{1 / (seconds * steps.mean()):.9g}")
+        if regular.any() and any(re.fullmatch(names, word) for word in words):
+            return float(f"{1 / (seconds * regular.mean()):.9g}")
     return None
 
 
 def jumps(clock: Column) -> list[int]:
     """The samples before which time runs backwards, or skips ahead by well over its usual step."""
-    steps = np.diff(clock.values)
-    usual = np.median(steps[steps > 0]) if (steps > 0).any() else np.inf
-    return [int(at) + 1 for at in np.flatnonzero((steps < 0) | (steps > 1.75 * usual))]
+    return [int(at) + 1 for at in np.flatnonzero(_are_jumps(np.diff(clock.values)))]
+
+
+def _are_jumps(steps: Floats) -> NDArray[np.bool_]:
+    # Rounded times step unevenly, as 1, 1, 2 ms at 750 Hz, so the usual step is a long one.
+    usual = np.percentile(steps[steps > 0], 97, method="lower") if (steps > 0).any() else np.inf
+    return np.asarray((steps < 0) | (steps > 1.75 * usual))

@@ -8,7 +8,7 @@ import numpy as np
 from core.arrays import Floats
 from onebit.files.reading import Recording
 
-FLAT_LABEL = "flat"
+FLAT_LABEL = "onebit encode: a flat frame"
 _MOST_GAPS = 2500
 """So many fit a batch's metadata."""
 

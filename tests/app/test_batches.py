@@ -75,3 +75,12 @@ def test_a_batch_and_a_job_are_not_each_other(http):
 def test_an_empty_batch_or_large_metadata_is_refused(http):
     refusal(http.post(BATCHES, json=as_batch(job(), 0)), 422, "frames")
     refusal(http.post(BATCHES, json=as_batch(job(metadata={"a": "x" * 70_000}), 1)), 422, "metadata")
+
+
+def test_a_live_frame_does_not_wait_for_a_batchs_slow_frames_to_end(http, service):
+    batch_id = accept(http, as_batch(endless_job(), 2), BATCHES)
+    eventually(lambda: service.store.hlen("onebit:holders") == 2)
+    holders = service.store.hgetall("onebit:holders")
+    assert [solve(http, job(seed))["status"] for seed in range(3)] == ["succeeded"] * 3
+    assert service.store.hgetall("onebit:holders") == holders
+    http.delete(f"{BATCHES}/{batch_id}")

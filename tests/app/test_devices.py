@@ -102,3 +102,13 @@ def test_bad_settings_are_refused_at_registration(http):
         422,
         "settings.n",
     )
+
+
+def test_plus_signs_need_no_escaping_in_the_query(sensor):
+    mask = base64.b64encode(b"\xfb\xef\xbe" * 21 + b"\xff").decode()
+    query = f"norm=1e+06&offset=-2e+01&mask={mask}&captured_at=2025-03-01T12:00:00+01:00&wait=60"
+    done = sensor.http.post(f"{sensor.path}/frames?{query}", content=BITS).json()
+    assert done["captured_at"] == "2025-03-01T12:00:00+01:00"
+    assert done["result"]["signal"] == pytest.approx(
+        [1e6 * value - 20 for value in done["result"]["estimate"]]
+    )

@@ -155,3 +155,11 @@ def test_an_idempotency_key_holds_under_concurrent_repeats(http):
     )
     assert (respelt.status_code, respelt.json()["id"]) == (200, job_id)
     refusal(http.post("/v1/jobs", json=job(1), headers=key), 409, "Idempotency-Key")
+
+
+def test_an_idempotency_key_outlives_its_job(http):
+    key = {"Idempotency-Key": "short-lived"}
+    job_id = accept(http, job(ttl_seconds=1), headers=key)
+    eventually(lambda: http.get(f"/v1/jobs/{job_id}").status_code == 404)
+    again = http.post("/v1/jobs?wait=60", json=job(ttl_seconds=1), headers=key).json()
+    assert (again["id"], again["status"]) == (job_id, "succeeded")

@@ -95,3 +95,7 @@ def test_a_matrix_is_listed_and_can_be_deleted_once_nothing_uses_it(http):
     http.delete(f"/v1/devices/{device['id']}")
     assert http.delete(path).status_code == 204
     refusal(http.get(path), 404)
+
+
+def test_a_small_matrix_keeps_a_first_column_that_happens_to_count(http):
+    assert upload(http, b"0,1,0\n1,1,0\n2,0,1\n")["n"] == 3

@@ -98,3 +98,13 @@ def test_a_request_whose_answer_is_lost_makes_one_job(start):
         cluster.add_worker()
         assert solving.result().signal == pytest.approx(X, abs=0.1)
     assert len(httpx.get(f"{cluster.url}/v1/jobs").json()["items"]) == 1
+
+
+def test_a_refusal_part_way_through_a_batch_names_what_was_accepted(start):
+    cluster = start(workers=[], max_queued_frames=5)
+    with Client(cluster.url, patience=0) as client:
+        with pytest.raises(RequestError, match="queue holds its limit") as refused:
+            client.submit_batch([FRAME] * 8)
+        (batch_id,) = refused.value.accepted
+        assert client.batch(batch_id).counts["total"] == 4
+        assert client.cancel_batch(batch_id).status == "cancelled"

@@ -151,3 +151,41 @@ def test_gaps_and_a_short_last_frame_are_reported_and_undone():
 def test_a_name_stays_text_in_a_spreadsheet(tmp_path):
     write_recording(path := tmp_path / "a.csv", np.array([1.5, np.nan]), Outline("=1+1", sample_rate=2))
     assert path.read_text() == "time_s,'=1+1\n0,1.5\n0.5,\n"
+
+
+def test_two_columns_of_integers_are_not_one_with_decimal_commas(read):
+    log = "".join(f"{i},{50 + i % 7}\n" for i in range(30))
+    expected = [50 + i % 7 for i in range(30)]
+    assert read(f"47\n{log}").samples.tolist() == read(f"{log}30").samples.tolist() == expected
+    with pytest.raises(InvalidInputError, match="one number or two"):
+        read(f"Logger v2\n{log}")
+    assert read(f"Logger v2\n{log}", decimal="point").samples.tolist() == expected
+    assert read("Grad\n21,5\n19,5\n23,0\n").samples.tolist() == [21.5, 19.5, 23]
+
+
+@pytest.mark.parametrize("dropout", [range(190, 420), range(500)])
+def test_a_long_early_dropout_does_not_hide_a_column(read, dropout):
+    ecg = np.where(np.isin(range(900), dropout), np.nan, np.arange(900) % 13 / 2)
+    table = "time_s,ecg,battery\n" + "".join(f"{i / 8},{value},3.3\n" for i, value in enumerate(ecg)).replace(
+        "nan", ""
+    )
+    with pytest.raises(InvalidInputError, match="more than one"):
+        read(table)
+    assert np.array_equal(read(table, column="ecg").samples, ecg, equal_nan=True)
+
+
+def test_pandas_nan_in_a_lone_column_keeps_its_place(read):
+    assert np.isnan(read('ecg\n""\n""\n1.5\n""\n0.5\n2.5\n').samples).tolist() == [1, 1, 0, 1, 0, 0]
+
+
+@pytest.mark.parametrize("rate", [750, 800, 360, 2500])
+def test_rounded_times_give_the_true_rate_and_only_true_jumps(read, rate):
+    times = np.arange(4000) / rate + (np.arange(4000) >= 3000)
+    recording = read("time_s,v\n" + "".join(f"{time:.3f},{i % 5}\n" for i, time in enumerate(times)))
+    assert recording.sample_rate == pytest.approx(rate, rel=0.002)
+    assert "It jumps in 1 places, first at sample 3000" in " ".join(recording.notes)
+
+
+def test_a_rising_signal_beside_the_time_is_not_taken_for_a_clock(read):
+    with pytest.raises(InvalidInputError, match=r"'level'.*'status'"):
+        read(lines("{i},{i}.5,1", "time_s,level,status\n"))

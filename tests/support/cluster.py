@@ -89,13 +89,14 @@ class Process:
 class Cluster:
     """`workers` gives each worker's number of processes, and `settings` are the ONEBIT_* ones."""
 
-    def __init__(self, folder, workers=(1,), **settings):
+    def __init__(self, folder, workers=(1,), server=None, **settings):
         self.folder, self._processes, self._clients = folder, [], []
         folder.mkdir(exist_ok=True)
         port = free_port()
         self.redis_url = f"redis://127.0.0.1:{port}/0"
         self._settings = {"redis_url": self.redis_url} | settings
-        command = valkey_command(folder, "", 1 << 32)
+        embedded, *options = valkey_command(folder, "", 1 << 32)
+        command = [server, *options[:-2]] if server else [embedded, *options]  # Redis 7.0 lacks the last
         self.redis = self.run("redis", [*command, "--bind", "127.0.0.1", "--port", str(port)])
         self.store = redis.Redis(port=port, host="127.0.0.1", retry=None)
         try:

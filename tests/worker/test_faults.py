@@ -205,3 +205,13 @@ def test_sigterm_answers_those_who_wait_on_the_api(start):
         eventually(lambda: cluster.counter("backlog:job"))
         assert cluster.api.terminate() == 0
         assert waiting.result().status_code == 202
+
+
+def test_a_crash_with_a_live_frame_and_a_batchs_in_hand_blames_neither(cluster):
+    batch_id = accept(cluster.http, as_batch(endless_job(), 1), BATCHES)
+    eventually(lambda: cluster.holder_of(batch_id))
+    holder = kill_holder(cluster, job_id := accept(cluster.http, endless_job()))
+    eventually(
+        lambda: cluster.holder_of(job_id) not in (None, holder) and cluster.counter("retries:loss") == 2
+    )
+    assert cluster.counter("retries:crash") == 0

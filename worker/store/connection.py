@@ -1,8 +1,8 @@
 """Connections to Redis that fail fast, and the one error that an outage becomes."""
 
 import asyncio
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
 from typing import Any
 from urllib.parse import quote, urlsplit
 
@@ -56,6 +56,16 @@ def is_outage(error: BaseException) -> bool:
     return isinstance(error, passing) or (
         isinstance(error, redis.ResponseError) and str(error).startswith(_REFUSALS)
     )
+
+
+@contextmanager
+def passing_over_outages() -> Iterator[None]:
+    """For a step that will be tried again anyway."""
+    try:
+        yield
+    except Exception as error:
+        if not is_outage(error):
+            raise
 
 
 class Link:

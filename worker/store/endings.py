@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from worker.store.connection import Link, is_outage
+from worker.store.connection import Link, passing_over_outages
 from worker.store.schema import ENDINGS_CHANNEL
 
 _RECONNECT_SECONDS = 0.25
@@ -37,12 +37,9 @@ class Endings:
 
     async def listen(self) -> None:
         while True:
-            try:
+            with passing_over_outages():
                 await self._follow()
-            except Exception as error:
-                if not is_outage(error):
-                    raise
-                await asyncio.sleep(_RECONNECT_SECONDS)
+            await asyncio.sleep(_RECONNECT_SECONDS)
 
     async def _follow(self) -> None:
         async with self._link.client.pubsub() as subscription:

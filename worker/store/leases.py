@@ -5,18 +5,20 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import orjson
 
 from core.arrays import Floats
 from core.errors import InvalidInputError
-from worker.jobs import Frame, JobSettings, Upload
+from worker.jobs import Frame, JobSettings, Kind, Upload
 from worker.outcomes import Outcome
 from worker.settings import Settings
 from worker.store.connection import connect
 from worker.store.schema import SOLVE_BUCKETS, check_format, matrix_key, script_source
+
+Takes: TypeAlias = Literal["anything", "jobs", "nothing"]
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Task:
     """A run of frames from one job or batch, leased to one process."""
 
     name: str
+    kind: Kind
     owner: str
     queue_ms: int
     stored_format: bytes
@@ -53,15 +56,15 @@ class Leases:
         names = "claim", "commit", "renew", "release", "sweep", "retire"
         self._scripts = {name: self._client.register_script(script_source(name)) for name in names}
 
-    def claim(self, holder: str) -> Task | None:
-        return _task(self._run("claim", holder, self._lease_ms))
+    def claim(self, holder: str, takes: Takes) -> Task | None:
+        return _task(self._run("claim", holder, self._lease_ms, takes))
 
     def renew(self, holder: str, task: Task, progress: float) -> bool:
         """False once the lease is lost: the work was cancelled or deleted, or given to another."""
         return bool(self._run("renew", holder, task.name, self._lease_ms, round(progress, 3)))
 
     def commit(
-        self, holder: str, task: Task, outcomes: Sequence[Outcome], seconds: Sequence[float], claim_next: bool
+        self, holder: str, task: Task, outcomes: Sequence[Outcome], seconds: Sequence[float], takes: Takes
     ) -> tuple[bool, Task | None]:
         """Store the outcomes of the task's first frames, and queue the rest again.
 
@@ -73,11 +76,11 @@ class Leases:
         counts["solve:seconds"] = sum(seconds)
         parts = [part for outcome in outcomes for part in (outcome.summary, outcome.arrays)]
         stood, following = self._run(
-            "commit", holder, task.name, self._lease_ms * claim_next, orjson.dumps(counts), *parts
+            "commit", holder, task.name, self._lease_ms, takes, orjson.dumps(counts), *parts
         )
         return bool(stood), _task(following)
 
-    def release(self, holder: str, task_name: str, reason: Literal["shutdown", "crash"]) -> None:
+    def release(self, holder: str, task_name: str, reason: Literal["shutdown", "crash", "loss"]) -> None:
         self._run("release", holder, task_name, reason)
 
     def sweep(self, worker: str, processes: int, reclaim: bool) -> dict[str, str]:
@@ -111,5 +114,5 @@ class Leases:
 def _task(reply: list[Any] | None) -> Task | None:
     if not reply:
         return None
-    name, owner, queue_ms, stored_format, settings, frames = reply
-    return Task(name.decode(), owner.decode(), queue_ms, stored_format, settings, frames)
+    name, kind, owner, queue_ms, stored_format, settings, frames = reply
+    return Task(name.decode(), Kind(kind.decode()), owner.decode(), queue_ms, stored_format, settings, frames)

@@ -1,2 +1,1 @@
-local holder, lease_ms = unpack(ARGV)
-return claim(holder, lease_ms)
+return claim(unpack(ARGV))

@@ -1,11 +1,11 @@
--- Store outcomes, unless the lease was lost, then claim the next task if `lease_ms` is not 0.
-local holder, task, lease_ms, metrics = unpack(ARGV, 1, 4)
+-- Store outcomes, unless the lease was lost, then claim the next task.
+local holder, task, lease_ms, takes, metrics = unpack(ARGV, 1, 5)
 local stood = holds(holder, task)
 if stood then
   drop_lease(task)
   local work, first, frames = parse_task(task)
-  local done = (#ARGV - 4) / 2
-  store_outcomes(work, first, { unpack(ARGV, 5) })
+  local done = (#ARGV - 5) / 2
+  store_outcomes(work, first, { unpack(ARGV, 6) })
   if done < frames then
     enqueue(work, first + done, frames - done)
     ring()
@@ -14,4 +14,4 @@ if stood then
     call('HINCRBYFLOAT', COUNTERS, name, amount)
   end
 end
-return { stood, lease_ms ~= '0' and claim(holder, lease_ms) }
+return { stood, claim(holder, lease_ms, takes) }

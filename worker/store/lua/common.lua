@@ -98,6 +98,7 @@ local function set_status(work, status)
 end
 
 local function add_bytes(work, bytes)
+  if bytes == 0 then return end -- Redis 7.0 would send a negated zero as "-0", which is no integer
   call('HINCRBY', work.key, 'bytes', bytes)
   charge(work.owner, bytes)
 end
@@ -173,11 +174,12 @@ local function drop_lease(task)
   call('HDEL', HOLDERS, task)
 end
 
-local function claim(holder, lease_ms)
+local function claim(holder, lease_ms, takes)
   local task, work, first, frames
   repeat
-    task = call('ZPOPMIN', QUEUE)[1]
+    task = takes ~= 'nothing' and call('ZRANGEBYSCORE', QUEUE, 0, takes == 'jobs' and BATCH_RANK or '+inf', 'LIMIT', 0, 1)[1]
     if not task then return false end
+    call('ZREM', QUEUE, task)
     work, first, frames = parse_task(task)
   until work
   call('ZADD', LEASES, NOW + lease_ms, task)
@@ -194,7 +196,7 @@ local function claim(holder, lease_ms)
   end
   ring()
   local v = call('HMGET', work.key, 'queued', 'format', 'settings')
-  return { task, work.owner, NOW - v[1], v[2], v[3], call('HMGET', work.key, unpack(fields)) }
+  return { task, work.kind, work.owner, NOW - v[1], v[2], v[3], call('HMGET', work.key, unpack(fields)) }
 end
 
 -- `parts` holds a summary and its arrays for each frame from `first`. A failure has no arrays.

@@ -7,8 +7,11 @@ local earlier = once and call('GET', once)
 if earlier then
   local fingerprint, id = string.match(earlier, '^(%x+):(%x+)$')
   if fingerprint ~= r.fingerprint then return { 'key_reused' } end
-  -- Work that has since expired or been deleted is done again.
   if load_own_work(id, r.kind, r.owner) then return { 'repeat', id } end
+  -- Work that has since expired or been deleted is done again, under the id that it had.
+  local expired = load_work(id)
+  if expired then forget(expired) end
+  r.id = id
 end
 
 forget_expired(4)
@@ -35,7 +38,7 @@ for first = 0, total - 1, r.chunk do
 end
 ring()
 
-if once then call('SET', once, r.fingerprint .. ':' .. r.id, 'EX', ONCE_SECONDS) end
+if once and not earlier then call('SET', once, r.fingerprint .. ':' .. r.id, 'EX', ONCE_SECONDS) end
 local device = P .. 'device:' .. r.device
 if r.device ~= '' and call('EXISTS', device) == 1 then call('HSET', device, 'last_seen', NOW) end
-return { 'accepted', NOW }
+return earlier and { 'repeat', r.id } or { 'accepted', NOW }
