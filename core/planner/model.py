@@ -21,4 +21,8 @@ def terms(m: int, n: int, k: int, flip_rate: float) -> list[float]:
     variables = [1.0, math.log(m / k / 100), math.log(n / k / 100), math.log(k / 10)]
     if flip_rate:
         variables.append(math.log(flip_rate / 0.03))
-    return [a * b * c for a, b, c in combinations_with_replacement(variables, 3)]
+    cubic = [a * b * c for a, b, c in combinations_with_replacement(variables, 3)]
+    # A cubic cannot follow the sharp bends where recovery sets in, at a small K, and at many flips.
+    scarcity = k * math.log2(n / k) / m
+    bends = [bend * variable for bend in (scarcity, scarcity**2, 1 / k) for variable in variables]
+    return [*cubic, *bends, scarcity / k, *([flip_rate, flip_rate * scarcity] if flip_rate else [])]
