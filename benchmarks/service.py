@@ -24,7 +24,7 @@ from tests.support.frames import results, solve
 from tests.support.reference import dense_biht, signs_of
 
 _WAITING, _CONNECTIONS, _FRAMES = "/v1/jobs?wait=60", 8, 3000
-_ONE_BY_ONE, _WARMING = range(100), range(100, 108)
+_ONE_BY_ONE, _WARMING = range(150), range(150, 160)
 
 
 def single_jobs() -> None:
@@ -36,21 +36,21 @@ def single_jobs() -> None:
                 {"API": cluster.api, "workers": cluster.workers[0], "Redis": cluster.redis},
                 range(200, 3200),
             )
-            round_trip = _round_trip_ms(cluster.url, "philox")
+            _round_trip_ms(cluster.url, "philox", _WARMING)
             before, stored = {name: cpu_ms(part) for name, part in parts.items()}, cluster.store.info()
-            rows.append(
-                [f"onebit, {processes} solving", *_throughput(cluster.url, "philox", seeds), round_trip]
-            )
+            rows.append([f"onebit, {processes} solving", *_throughput(cluster.url, "philox", seeds)])
             spent = [f"{(cpu_ms(part) - before[name]) / len(seeds):.2f}" for name, part in parts.items()]
             grown = [
                 (cluster.store.info()[key] - stored[key]) // len(seeds)
                 for key in ("used_memory", "aof_current_size")
             ]
             costs.append([f"{processes} solving", *spent, *grown, resident_mb(cluster.api)[0]])
+            rows[-1].append(_round_trip_ms(cluster.url, "philox", _ONE_BY_ONE))
     with running(workers=[]) as cluster:
         url = _start_textbook(cluster)
-        round_trip = _round_trip_ms(url, "numpy")
-        rows.append(["textbook, 2 solving", *_throughput(url, "numpy", range(200, 600)), round_trip])
+        _round_trip_ms(url, "numpy", _WARMING)
+        rows.append(["textbook, 2 solving", *_throughput(url, "numpy", range(200, 500))])
+        rows[-1].append(_round_trip_ms(url, "numpy", _ONE_BY_ONE))
     _, _, slow_rate, slow_trip = rows[-1]
     head = [
         "single jobs",
@@ -67,11 +67,8 @@ def single_jobs() -> None:
     )
 
 
-def _round_trip_ms(url: str, generator: str) -> float:
-    send_all(url, _WAITING, jobs_for(_WARMING, generator), _CONNECTIONS)
-    return float(
-        np.median([answer.ms for answer in send_all(url, _WAITING, jobs_for(_ONE_BY_ONE, generator), 1)])
-    )
+def _round_trip_ms(url: str, generator: str, seeds: range) -> float:
+    return float(np.median([answer.ms for answer in send_all(url, _WAITING, jobs_for(seeds, generator), 1)]))
 
 
 def _throughput(url: str, generator: str, seeds: range) -> tuple[float, float]:

@@ -7,6 +7,7 @@ import numpy as np
 from benchmarks.peers import solve_with_peers
 from benchmarks.report import print_table, timed
 from core.sensing import generate
+from core.sensing.table import add_rows
 from core.simulation import draw_trial, sparse_signal
 from core.theory import snr_db
 from tests.support.reference import dense_biht
@@ -60,10 +61,15 @@ def kernel() -> None:
     )
     rows = []
     for m in (2000, 1 << 18):
-        phi, weights = generate("philox", 1, m, N), np.ones(m, np.float32)
+        phi, signs = generate("philox", 1, m, N), np.ones(m, np.float32)
+        entries, out = phi.table.rows, np.empty(N, np.float32)
         # NumPy's vectorised maximum does next to nothing but read.
-        times = median_ms(phi.adjoint, weights), median_ms(phi.table.rows.max)
-        rows.append(
-            (f"{m * N / 1e6:.0f} MB", *(m * N / 1e6 / t for t in times), f"{times[1] / times[0]:.0%}")
+        times = (
+            median_ms(entries.max),
+            median_ms(add_rows, entries, np.arange(m), signs, out),
+            median_ms(phi.adjoint, signs),
         )
-    print_table(["Φ", "back-projection, GB/s", "plain read, GB/s", "share"], rows)
+        rows.append(
+            [f"{m * N / 1e6:.0f} MB", *(f"{m * N / 1e6 / t:.0f} ({times[0] / t:.0%})" for t in times)]
+        )
+    print_table(["GB/s through a Φ of", "plain read", "biht's back-projection", "bayes's"], rows)

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 import pywt
-import scipy.fft
+import scipy  # loads scipy.fft, and its 20 MB, on first use
 
 from core.arrays import Floats
 from core.errors import InvalidInputError, quoted

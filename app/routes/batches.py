@@ -21,7 +21,7 @@ from worker.store.records import StoredFrame
 
 router = APIRouter(prefix="/v1/batches", tags=["batches"], route_class=GuardedRoute)
 
-_SAMPLES_PER_READ, _MOST_FRAMES_PER_READ = 1 << 18, 256
+_SAMPLES_PER_READ, _MOST_FRAMES_PER_READ = 1 << 16, 256
 _JSON_LINES, _BINARY = "application/x-ndjson", "application/octet-stream"
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from core.arrays import Entries, Floats, Indices
 from core.compiler import kernel
 
+_ROWS_IN_INT16 = 256
+
 
 class Table(NamedTuple):
     """The matrix `scale · rows`, with a transposed copy of each column that has been asked for.
@@ -40,7 +42,7 @@ def transpose_columns(table: Table, wanted: Indices) -> None:
 
 
 @kernel
-def combine(vectors: Entries, chosen: Indices, weights: Floats, out: Floats) -> None:
+def combine(vectors: Entries, chosen: Indices, weights: Entries, out: Entries) -> None:
     """out = Σ weights[k] · vectors[chosen[k]], four at a time to spare loads and stores of `out`."""
     out[:] = 0
     whole = len(chosen) - len(chosen) % 4
@@ -58,6 +60,18 @@ def combine(vectors: Entries, chosen: Indices, weights: Floats, out: Floats) -> 
         a, wa = vectors[chosen[k]], weights[k]
         for j in range(len(out)):
             out[j] += wa * a[j]
+
+
+@kernel
+def add_rows(rows: Entries, chosen: Indices, signs: Floats, out: Floats) -> None:
+    """`combine` for int8 rows and weights of ±1. In int16 it needs no conversion, and half the registers."""
+    out[:] = 0
+    partial, weights = np.empty(len(out), np.int16), signs.astype(np.int16)
+    for first in range(0, len(chosen), _ROWS_IN_INT16):
+        last = first + _ROWS_IN_INT16
+        combine(rows, chosen[first:last], weights[first:last], partial)
+        for j in range(len(out)):
+            out[j] += partial[j]
 
 
 @kernel

@@ -170,7 +170,8 @@ def _not_found(kind: Kind) -> NotFoundError:
 
 
 def _dump(frame: Frame) -> bytes:
-    return orjson.dumps({name: value for name, value in vars(frame).items() if value is not None})
+    given = {name: value for name, value in vars(frame).items() if value is not None}
+    return bytes(memoryview(orjson.dumps(given)))  # a copy, since orjson leaves 4 KiB behind each result
 
 
 def _digest(parts: Sequence[bytes]) -> str:

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from core.arrays import Floats, Indices, Signs
 from core.compiler import kernel
-from core.decoders.biht.losses import pull
+from core.decoders.biht.losses import L1, pull
 from core.decoders.biht.selection import find_short, keep_largest
 from core.sensing.system import System
-from core.sensing.table import combine, combine_columns
+from core.sensing.table import add_rows, combine, combine_columns
 
 # Places in `State.counts`.
 DONE, SHORT, FEWEST_WRONG = range(3)
@@ -55,7 +55,7 @@ def _project(matrix: Any, support: Indices, values: Floats, out: Floats) -> None
     out[:] = matrix.forward(_scatter(matrix.n, support, values))
 
 
-def _back_project(matrix: Any, rows: Indices, weights: Floats, out: Floats) -> None:
+def _back_project(matrix: Any, loss: int, rows: Indices, weights: Floats, out: Floats) -> None:
     out[:] = matrix.adjoint(_scatter(matrix.m, rows, weights))
 
 
@@ -65,12 +65,30 @@ def _scatter(length: int, indices: Indices, values: Floats) -> Floats:
     return dense
 
 
+def _back_project_table(matrix: Any, loss: int, rows: Indices, weights: Floats, out: Floats) -> None:
+    if loss == L1 and matrix.rows.itemsize == 1:
+        add_rows(matrix.rows, rows, weights, out)
+    else:
+        combine(matrix.rows, rows, weights, out)
+
+
 # What the two products become when the loop is compiled for a `Table`.
 _compiled_as: Callable[..., Any] = overload
 _compiled_as(_project, strict=False)(
     lambda *_: lambda a, support, x, out: combine_columns(a, support, x, out)
 )
-_compiled_as(_back_project, strict=False)(lambda *_: lambda a, rows, w, out: combine(a.rows, rows, w, out))
+_compiled_as(_back_project, strict=False)(lambda *_: _back_project_table)
+
+
+@kernel
+def _begin(y: Signs, rule: Rule, state: State) -> None:
+    """At x = 0 every sign reads −1, so the wrong ones are the +1s. Otherwise there is only Aᵀy to go by."""
+    positives_only, short = rule.from_zero and y.max() > 0, 0
+    for i in range(len(y)):
+        state.rows[short], state.weights[short] = i, y[i]
+        short += 1 if y[i] > 0 or (y[i] < 0 and not positives_only) else 0
+    state.counts[SHORT], state.counts[FEWEST_WRONG] = short, len(y) + 1
+    state.kept_values[0] = 1  # what is returned if the bits point nowhere, and every iterate is zero
 
 
 @kernel
@@ -118,9 +136,11 @@ def iterate(matrix: System | Any, n: int, y: Signs, rule: Rule, state: State, un
     a, z = np.empty(n, np.float32), np.empty(len(y), np.float32)
     # Flags are read eight at a time.
     flags, scratch = np.zeros((max(n, len(y)) + 7) // 8 * 8, np.uint8), np.empty(n + 1, np.int64)
+    if state.counts[DONE] == 0:
+        _begin(y, rule, state)
     while state.counts[DONE] < until:
         short = state.counts[SHORT]
-        _back_project(matrix, state.rows[:short], state.weights[:short], a)
+        _back_project(matrix, rule.loss, state.rows[:short], state.weights[:short], a)
         norm = _threshold(a, rule, state, flags, scratch)
         state.counts[DONE] += 1
         if not norm < 1e30:

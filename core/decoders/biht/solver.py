@@ -38,7 +38,7 @@ _VARIANTS = {
 def solve(system: System, y: Signs, options: Options) -> Steps[Fit]:
     table = system.table
     rule = _rule(options, y, 1.0 if table is None else table.scale)
-    state = _start(options, y, rule)
+    state = _allocate(options, len(y))
     if table is None:
         matrix, iterate, stride = system, iteration.iterate, 1 + (1 << 16) // (system.m + system.n)
     else:
@@ -75,17 +75,16 @@ def _rule(options: Options, y: Signs, scale: float) -> Rule:
     )
 
 
-def _start(options: Options, y: Signs, rule: Rule) -> State:
+def _allocate(options: Options, m: int) -> State:
     known = options.known_support
     support = np.arange(options.sparsity or 1) if known is None else np.array(sorted(known))
-    # At x = 0 every sign reads −1, so the wrong ones are the +1s. With none, there is only Aᵀy to go by.
-    first = np.flatnonzero(y > 0) if rule.from_zero else np.empty(0, np.int64)
-    if len(first) == 0:
-        first = np.flatnonzero(y)
-    rows, weights = np.empty(len(y) + 1, np.int64), np.empty(len(y), np.float32)
-    rows[: len(first)], weights[: len(first)] = first, y[first]
-    # What is returned if the bits point nowhere, and every iterate is zero.
-    fallback = np.zeros(len(support), np.float32)
-    fallback[0] = 1
-    counts = np.array([0, len(first), len(y) + 1])
-    return State(support, np.zeros_like(fallback), rows, weights, support.copy(), fallback, counts)
+    k = len(support)
+    return State(
+        support,
+        np.zeros(k, np.float32),
+        np.empty(m + 1, np.int64),
+        np.empty(m, np.float32),
+        support.copy(),
+        np.zeros(k, np.float32),
+        np.zeros(3, np.int64),
+    )
