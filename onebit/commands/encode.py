@@ -70,6 +70,8 @@ def encode(
     frames = [frame if frame.norm else replace(frame, label=FLAT_LABEL) for frame in frames]
     if flat := [index for index, frame in enumerate(frames) if not frame.norm]:
         notes.append(f"{counted(len(flat), 'flat frame')}, from frame {flat[0]}, will come back exactly.")
+    if outline.sample_rate is None:
+        notes.append("The file gives no sample rate, so samples come back numbered. --rate gives one.")
     for note in (*recording.notes, *notes, f"Encoded {counted(len(frames), 'frame')} of {m} bits."):
         say(note)
     typer.echo(to_json(batch_request(frames, **settings, metadata=asdict(outline))))

@@ -13,7 +13,7 @@ def plan(
     n: Annotated[int, typer.Option(help="Samples in a frame.")],
     sparsity: Annotated[int, typer.Option(help="Coefficients that matter.")],
     snr_db: Annotated[float, typer.Option(help="The mean SNR to reach.")],
-    algorithm: str = "biht",
+    algorithm: Annotated[str, typer.Option(help="biht, biht-l2, biht-hinge, biht-hybrid or bayes.")] = "biht",
     flip_rate: Annotated[float, typer.Option(help="The share of bits that the link flips.")] = 0.0,
     as_json: Annotated[bool, typer.Option("--json", help="Print what GET /v1/plan answers.")] = False,
 ) -> None:
@@ -30,16 +30,17 @@ def plan(
     if as_json:
         typer.echo(json.dumps(asdict(answer), indent=2))
         return
-    bounds = answer.bounds
+    bounds, bayes = answer.bounds, planner.plan(n, sparsity, snr_db, "bayes", flip_rate)
+    rival = f"\nWith --algorithm bayes, m = {bayes.m} would do." if bayes.m < answer.m else ""
     typer.echo(
         f"Take m = {answer.m} bits ({answer.bytes} bytes) a frame, "
-        f"for a mean of {answer.expected_snr_db} dB with {algorithm}.\n\n"
+        f"for a mean of {answer.expected_snr_db} dB with {algorithm}.{rival}\n\n"
         f"{bounds.caveat}\n"
         f"  most information in the bits (Corollary 1)   {bounds.information_bits:,.0f} bits\n"
         f"  least worst-case error (Theorem 1)           {bounds.error_floor:.2g}\n"
         f"  m that guarantees the error (Theorem 2)      {bounds.m_guaranteeing_error:,}\n"
         f"  m that guarantees an embedding (Theorem 3)   {bounds.m_guaranteeing_embedding:,}\n"
-        f"  flips from noise at this SNR (Lemma 4)       {bounds.flip_rate_from_noise:.2%}"
+        f"  flips if input noise were as large (Lemma 4) {bounds.flip_rate_from_noise:.2%}"
     )
     for note in answer.notes:
         say(f"Note: {note}")

@@ -119,11 +119,9 @@ def _report(lines: list[dict[str, Any]]) -> int:
             for warning in line["result"]["warnings"]:
                 troubles[f"Warning ({warning['code']})"].append((index, warning["message"]))
     failed = sum(line["result"] is None for line in lines)
-    quality = (
-        f" The median estimated SNR is {np.median(figures):.1f} dB."
-        if figures and None not in figures
-        else ""
-    )
+    quality = ""
+    if figures and None not in figures:
+        quality = f" Estimated SNR: median {np.median(figures):.1f} dB, worst {min(figures):.1f} dB."
     say(f"{len(lines) - failed} of {counted(len(lines), 'frame')} succeeded.{quality}")
     for kind, cases in troubles.items():
         say(f"{kind}: {counted(len(cases), 'frame')}. Frame {cases[0][0]}: {cases[0][1]}")
@@ -147,5 +145,6 @@ def _write(client: Client, batches: list[Batch], outline: "Outline", out: Path) 
             say(f"{counted(int(unscaled.sum()), 'frame')} had no norm, and so have unit norm.")
     if frames.size < (outline.length or 0):
         raise InvalidInputError("the recording was sent as several batches; give --batch for each, in order")
-    write_recording(out, samples := outline.join(frames), outline)
+    if clipped := write_recording(out, samples := outline.join(frames), outline):
+        say(f"Clipped {counted(clipped, 'sample')} to the WAV's full scale.")
     say(f"Wrote {counted(len(samples), 'sample')} to {out}.")

@@ -44,14 +44,17 @@ def read_wav(path: Path) -> Sound:
     )
 
 
-def write_wav(path: Path, samples: Floats, rate: int, bits: int | None) -> None:
+def write_wav(path: Path, samples: Floats, rate: int, bits: int | None) -> int:
+    """Returns how many samples lay past full scale."""
     if bits is None:
         wavfile.write(path, rate, samples.astype(np.float32))
-        return
-    counts = np.clip(np.rint(samples), -(2 ** (bits - 1)), 2 ** (bits - 1) - 1) + (128 if bits == 8 else 0)
+        return 0
+    counts = np.clip(np.rint(samples), -(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
+    stored = counts.astype("<i8") + (128 if bits == 8 else 0)
     with wave.open(str(path), "wb") as file:
         file.setparams((1, bits // 8, rate, len(samples), "NONE", ""))
-        file.writeframes(counts.astype("<i8").view(np.uint8).reshape(-1, 8)[:, : bits // 8].tobytes())
+        file.writeframes(stored.view(np.uint8).reshape(-1, 8)[:, : bits // 8].tobytes())
+    return int(np.count_nonzero(counts != np.rint(samples)))
 
 
 def _container_bits(path: Path) -> int:

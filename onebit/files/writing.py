@@ -25,15 +25,17 @@ def check_target(path: Path, outline: Outline | None = None) -> None:
         raise InvalidInputError("a WAV file needs a sample rate from 1 Hz to 500 MHz; give one with --rate")
 
 
-def write_recording(path: Path, samples: Floats, outline: Outline) -> None:
+def write_recording(path: Path, samples: Floats, outline: Outline) -> int:
+    """Returns how many samples had to be clipped."""
     match path.suffix.lower():
         case ".npy":
             with path.open("wb") as file:
                 np.save(file, samples)
         case ".wav":
-            write_wav(path, bridge(samples), round(outline.sample_rate or 0), outline.wav_bits)
+            return write_wav(path, bridge(samples), round(outline.sample_rate or 0), outline.wav_bits)
         case _:
             _write_csv(path, samples, outline)
+    return 0
 
 
 def _write_csv(path: Path, samples: Floats, outline: Outline) -> None:

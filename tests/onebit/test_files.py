@@ -128,7 +128,7 @@ def test_wav_counts_are_read_and_written_as_they_were_recorded(tmp_path, bits):
             b"".join((c + 128 * (bits == 8)).to_bytes(bits // 8, "little", signed=bits > 8) for c in counts)
         )
     recording = read_recording(source)
-    write_recording(copy, recording.samples + 0.3, cut(recording, 4)[1])
+    assert write_recording(copy, recording.samples + np.array([0.3, -0.3, 0, 9]), cut(recording, 4)[1]) == 1
     assert recording.samples.tolist() == counts
     assert copy.read_bytes() == source.read_bytes()
 
