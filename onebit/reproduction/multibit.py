@@ -4,6 +4,7 @@ import logging
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import aslinearoperator
 
 from core.arrays import Floats
 
@@ -21,9 +22,11 @@ def bpdn(matrix: Any, exact: Floats, quantised: Floats) -> Floats:
     import spgl1
 
     logging.getLogger("spgl1").setLevel(logging.ERROR)
+    operator = aslinearoperator(matrix)
+    operator.imag = np.zeros(1)  # with the newest NumPy and SciPy, its test for realness needs this
     # Its stopping rule is absolute for residuals below 1, so the problem is scaled to σ = 10.
     scale = 10 / np.linalg.norm(quantised - exact)
-    return np.asarray(spgl1.spg_bpdn(matrix, scale * quantised, 10.0, iter_lim=3000)[0] / scale)
+    return np.asarray(spgl1.spg_bpdn(operator, scale * quantised, 10.0, iter_lim=3000)[0] / scale)
 
 
 def gaussian_bpdn(rng: np.random.Generator, x: Floats, m: int, bits: int) -> Floats:
