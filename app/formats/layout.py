@@ -43,6 +43,9 @@ def find_layout(lines: Lines, decimal: DecimalMark | None) -> Layout:
     start = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells, kinds, dialect)), len(rows) - 1)
     if start + 1 < len(rows) and _counts_the_columns(rows[start][1]):
         start += 1
+    # A quoted nothing is how pandas writes NaN in a lone column.
+    while len(kinds) == 1 and start > 0 and rows[start - 1][1] == [""]:
+        start -= 1
     above = [cells for _, cells in rows[:start] if any(map(str.strip, cells))]
     # A spoilt first row must be reported, not passed over as a title or taken for names.
     if above and _is_spoilt_data(above, kinds, dialect):
@@ -130,8 +133,6 @@ def _column_kinds(rows: list[list[str]], dialect: Dialect) -> list[Cell]:
 
 
 def _is_data(cells: list[str], kinds: list[Cell], dialect: Dialect) -> bool:
-    if cells == [""]:  # a quoted nothing, which is how pandas writes NaN in a lone column
-        return len(kinds) == 1
     if not any(map(str.strip, cells)) or len(cells) <= max(
         i for i, k in enumerate(kinds) if k == Cell.NUMBER
     ):

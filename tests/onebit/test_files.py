@@ -38,6 +38,7 @@ SAVED = {
     "a dash for units": lines("{i},{v}", "index,ratio\n-,-\n"),
     "white space and comments": lines("  {i}   {v}", "# t y\n"),
     "one bare column": lines("{v}"),
+    "a title over a lone column": lines("{v}", 'Bench test\n""\necg\n'),
     "one line": ", ".join(map(str, VALUES)),
     "timestamps and a total": lines("2024-02-0{i} 10:00,{v}", "when,level\n") + "Total,-1227.25\n",
     "month names": lines("{i} Feb 2024 10:00:00,{v}", "when,level\n"),
