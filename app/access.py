@@ -24,6 +24,7 @@ class Gate:
     def __init__(self, settings: Settings, devices: Devices) -> None:
         keys = [key.get_secret_value().encode() for key in settings.api_keys]
         self._owners = [(hashlib.sha256(key).digest(), _owner_of(key)) for key in keys]
+        self._served = {owner for _, owner in self._owners} or {OPEN_OWNER}
         self._devices = devices
         self._rate = settings.rate_limit
         self._buckets: LRUCache[Caller, tuple[float, float]] = LRUCache(100_000)
@@ -38,7 +39,7 @@ class Gate:
             if (device := await self._devices.authenticate(credential)) is None:
                 raise UnauthorizedError("The device token is wrong, or has been rotated or revoked.")
             # Its frames would be accepted, and then be out of everyone's reach.
-            if device.owner not in ([owner for _, owner in self._owners] or [OPEN_OWNER]):
+            if device.owner not in self._served:
                 raise UnauthorizedError("The device was registered under other keys. Register it again.")
             caller = Caller(device.owner, device.id)
         elif self._owners:

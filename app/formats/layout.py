@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from app.formats.cells import Cell, DecimalMark, Dialect
@@ -132,6 +132,11 @@ def _column_kinds(rows: list[list[str]], dialect: Dialect) -> list[Cell]:
     return kinds
 
 
+def _count_fitting(found: Iterable[tuple[Cell, Cell]]) -> int:
+    """How many cells are the number or the time that their column calls for."""
+    return sum(cell == kind and kind in (Cell.NUMBER, Cell.MOMENT) for cell, kind in found)
+
+
 def _is_data(cells: list[str], kinds: list[Cell], dialect: Dialect) -> bool:
     if not any(map(str.strip, cells)) or len(cells) <= max(
         i for i, k in enumerate(kinds) if k == Cell.NUMBER
@@ -139,7 +144,7 @@ def _is_data(cells: list[str], kinds: list[Cell], dialect: Dialect) -> bool:
         return False
     found = list(zip(map(dialect.classify, cells), kinds, strict=False))
     # Without a number or a time, it is a row of units such as "s, -", unless all it says is NaN.
-    if not any(cell == kind in (Cell.NUMBER, Cell.MOMENT) for cell, kind in found):
+    if not _count_fitting(found):
         return all(cell == Cell.MISSING for cell, _ in found) and any(map(_WORD.search, cells))
     return all(cell in (kind, Cell.MISSING) or kind in (Cell.TEXT, Cell.MISSING) for cell, kind in found)
 
@@ -148,8 +153,7 @@ def _is_spoilt_data(above: list[list[str]], kinds: list[Cell], dialect: Dialect)
     cells = above[-1]
     if len(cells) < len(kinds) or _counts_the_columns(cells) or cells[0].lstrip().startswith(COMMENT_MARKS):
         return False
-    found = zip(map(dialect.classify, cells), kinds, strict=False)
-    fitting = sum(cell == kind in (Cell.NUMBER, Cell.MOMENT) for cell, kind in found)
+    fitting = _count_fitting(zip(map(dialect.classify, cells), kinds, strict=False))
     columns = kinds.count(Cell.NUMBER) + kinds.count(Cell.MOMENT)
     if columns == 1:  # "about 54.1" under a name
         return len(above) > 1 and bool(_QUALIFIED_NUMBER.fullmatch(cells[kinds.index(Cell.NUMBER)].strip()))

@@ -41,10 +41,8 @@ def submit(
     if (request is None) == (not batch):
         raise InvalidInputError("give either a request file or --batch ID")
     with Client(url, api_key, patience=patience) as client:
-        batches, body = (
-            [client.batch(each) for each in dict.fromkeys(batch or [])],
-            request and _read_request(request),
-        )
+        batches = [client.batch(each) for each in dict.fromkeys(batch or [])]
+        body = request and _read_request(request)
         outline = Outline.from_metadata(body.get("metadata") if body else batches[0].metadata)
         outline = replace(outline, sample_rate=rate or outline.sample_rate)
         if out:
@@ -84,10 +82,8 @@ def _send(client: Client, request: dict[str, Any]) -> list[Batch]:
             batches.append(batch)
     finally:
         if batches:
-            count, flags = (
-                sum(each.counts["total"] for each in batches),
-                " --batch ".join(each.id for each in batches),
-            )
+            count = sum(each.counts["total"] for each in batches)
+            flags = " --batch ".join(each.id for each in batches)
             say(
                 f"Accepted {count} of {len(request['frames'])} frames. "
                 f"To pick them up: onebit submit --batch {flags}"
