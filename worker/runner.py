@@ -25,6 +25,8 @@ Result = TypeVar("Result")
 _TURN_SECONDS = 0.2
 """A chunk of a batch goes back in the queue after this long, so that live frames get their turn."""
 _OUTAGE_PAUSE_SECONDS = 0.25
+_DROPPED = "frames dropped: the work was cancelled, deleted or given to another process"
+_HANDED_BACK = "frames handed back: the worker is stopping"
 
 
 class _Interrupted(BaseException):
@@ -53,6 +55,7 @@ class Runner:
                 try:
                     task = self._work_on(tenure, takes)
                 except (_Interrupted, SystemExit) as interruption:
+                    log(_DROPPED if tenure.lost else _HANDED_BACK, job_id=tenure.task.work_id)
                     # If Redis is away, the lease runs out instead.
                     with passing_over_outages():
                         self._leases.release(self._holder, tenure.task.name, "shutdown")
@@ -75,7 +78,7 @@ class Runner:
             lambda: self._leases.commit(self._holder, task, outcomes, seconds, self._unless_stopping(takes))
         )
         log(
-            "frames solved" if stood else "frames dropped: the lease was lost",
+            "frames solved" if stood else _DROPPED,
             job_id=task.work_id,
             frames=len(outcomes),
             failed=sum(not outcome.succeeded for outcome in outcomes),

@@ -25,6 +25,16 @@ def kill_holder(cluster, work_id, spared=None):
     return holder
 
 
+def logged(cluster, job_id, opening):
+    def find():
+        lines = (line for worker in cluster.workers for line in worker.log_lines())
+        return [
+            line for line in lines if line.get("job_id") == job_id and line["message"].startswith(opening)
+        ]
+
+    return eventually(find)[0]
+
+
 @pytest.mark.parametrize("fault", FAULTS)
 def test_under_load_every_accepted_frame_ends_once_with_the_right_result(start, fault):
     cluster = start(workers=[2], lease_seconds=2)
@@ -120,15 +130,15 @@ def test_a_job_that_outlasts_its_lease_runs_once(start):
         iterations = round(iterations * min(6000 / took_ms, 10))
 
 
-def test_a_worker_that_lost_its_lease_cannot_write(start):
-    cluster = start(workers=[1, 1], lease_seconds=2, time_limit_seconds=3)
+def test_a_process_that_froze_and_lost_its_lease_gives_the_job_up(start):
+    cluster = start(workers=[1, 1], lease_seconds=2)
     job_id = accept(cluster.http, endless_job())
     os.kill(frozen := eventually(lambda: cluster.holder_of(job_id)), signal.SIGSTOP)
-    done = ended(cluster.http, job_id)
+    successor = eventually(lambda: (pid := cluster.holder_of(job_id)) != frozen and pid)
     os.kill(frozen, signal.SIGCONT)
-    eventually(lambda: any("lease was lost" in worker.log.read_text() for worker in cluster.workers))
-    assert (done["attempts"], cluster.counter("frames:failed")) == (2, 1)
-    assert ended(cluster.http, job_id) == done
+    assert logged(cluster, job_id, "frames dropped")["pid"] == frozen
+    assert solve(cluster.http, job())["status"] == "succeeded"
+    assert (cluster.holder_of(job_id), reach(cluster.http, job_id, "running")["attempts"]) == (successor, 2)
 
 
 def test_a_job_that_keeps_killing_its_process_fails_after_three_attempts_and_can_be_retried(cluster):
@@ -172,6 +182,7 @@ def test_a_job_is_stopped_in_mid_solve_and_frees_its_worker(start, ending):
         assert ended(cluster.http, job_id)["error"]["code"] == "time_limit"
     else:
         cluster.http.post(f"{path}/cancel") if ending == "cancel" else cluster.http.delete(path)
+        assert logged(cluster, job_id, "frames dropped")
     assert solve(cluster.http, job())["status"] == "succeeded"
 
 
@@ -184,6 +195,7 @@ def test_sigterm_hands_a_long_job_back(cluster, whole_group):
     assert worker.popen.wait(60) == 0
     assert cluster.http.get(f"/v1/jobs/{job_id}").json()["status"] == "queued"
     assert (cluster.counter("retries:crash"), cluster.http.get("/readyz").status_code) == (0, 503)
+    assert logged(cluster, job_id, "frames handed back")
     eventually(lambda: not any(map(is_running, family)))
 
 
