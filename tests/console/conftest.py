@@ -15,11 +15,17 @@ def browser():
 
 
 @pytest.fixture
-def complaints():
-    """What the browser's console shows. A test that causes some on purpose takes them out."""
+def excused():
+    """How the complaints begin that a test causes on purpose. They may come until the page is closed."""
+    return []
+
+
+@pytest.fixture
+def complaints(excused):
+    """What the browser's console shows."""
     found = []
     yield found
-    assert found == []
+    assert [text for text in found if not text.startswith(tuple(excused))] == []
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ from tests.support.frames import accept, as_batch, encode, endless_job, job, npy
 from tests.support.tools import STRICT_C, require, run
 
 MARKUP = "<img src=x onerror=alert(1)>"
+NETWORK_ERROR = "Failed to load resource"
 _MAIN = """
 #include <stdio.h>
 int main(void)
@@ -38,10 +39,6 @@ def downloaded(page, name):
     with page.expect_download() as download:
         page.get_by_role("button", name=name).click()
     return download.value.path()
-
-
-def take_network_errors(complaints):
-    complaints[:] = [text for text in complaints if not text.startswith("Failed to load resource")]
 
 
 def test_the_empty_console_leads_to_try_it_by_keyboard_alone(start, page):
@@ -174,7 +171,7 @@ def test_a_batch_shows_progress_failed_frames_and_downloads(service, http, page)
     assert downloaded(page, "Estimates").read_bytes() == npy(results(http, batch_id, format="npy"))
 
 
-def test_it_asks_for_a_key_shows_health_and_says_when_the_service_is_away(start, page, complaints):
+def test_it_asks_for_a_key_shows_health_and_says_when_the_service_is_away(start, page, complaints, excused):
     cluster = start(workers=[], api_keys="right")
     accept(cluster.client("right"), job())
     page.goto(f"{cluster.url}/#/health")
@@ -191,7 +188,7 @@ def test_it_asks_for_a_key_shows_health_and_says_when_the_service_is_away(start,
     cluster.add_worker()
     expect(page.get_by_text("0 live, 0 in batches")).to_be_visible()
     expect(page.get_by_text("The service is unreachable")).to_be_hidden()
-    take_network_errors(complaints)
+    excused.append(NETWORK_ERROR)
 
 
 @pytest.mark.parametrize(
@@ -221,10 +218,10 @@ def test_every_view_fits_a_phone_in_light_and_dark(service, http, page, scheme, 
     expect(page.locator("body")).to_have_css("background-color", background)
 
 
-def test_an_unknown_id_says_so(service, page, complaints):
+def test_an_unknown_id_says_so(service, page, excused):
     page.goto(f"{service.url}/#/jobs/abc")
     expect(page.get_by_text("No job has this id")).to_be_visible()
-    take_network_errors(complaints)
+    excused.append(NETWORK_ERROR)
 
 
 def test_the_api_reference_runs_its_example_under_the_strict_policy(service, page):

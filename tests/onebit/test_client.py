@@ -80,7 +80,7 @@ def test_a_batch_too_large_for_one_request_is_split(client):
 
 
 def test_it_keeps_to_a_service_with_lower_limits_and_honours_retry_after(start, monkeypatch):
-    cluster, pauses, sleep = start(max_batch_frames=4, rate_limit=3), [], transport.time.sleep
+    cluster, pauses, sleep = start(max_batch_frames=4, rate_limit=1), [], transport.time.sleep
     monkeypatch.setattr(transport.time, "sleep", lambda seconds: (pauses.append(seconds), sleep(seconds)))
     with Client(cluster.url) as client:
         batches = client.submit_batch([FRAME] * 9)
