@@ -22,8 +22,9 @@ OPEN_OWNER = "open"
 
 class Gate:
     def __init__(self, settings: Settings, devices: Devices) -> None:
-        keys = [key.get_secret_value().encode() for key in settings.api_keys]
-        self._owners = [(hashlib.sha256(key).digest(), _owner_of(key)) for key in keys]
+        # Of "NEW replaces OLD", the first word opens what was stored under the last.
+        entries = [entry.get_secret_value().encode().split() for entry in settings.api_keys]
+        self._owners = [(hashlib.sha256(words[0]).digest(), _owner_of(words[-1])) for words in entries]
         self._served = {owner for _, owner in self._owners} or {OPEN_OWNER}
         self._devices = devices
         self._rate = settings.rate_limit

@@ -1,8 +1,18 @@
 """The service's settings, each read from an ONEBIT_* environment variable."""
 
+import re
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, ByteSize, Field, PositiveFloat, PositiveInt, SecretStr, ValidationError
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ByteSize,
+    Field,
+    PositiveFloat,
+    PositiveInt,
+    SecretStr,
+    ValidationError,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from core.errors import InvalidInputError
@@ -15,6 +25,13 @@ def _split(value: object) -> object:
     return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
 
 
+def _check_keys(entries: list[SecretStr]) -> list[SecretStr]:
+    for number, entry in enumerate(entries, 1):
+        if not re.fullmatch(r"\S+(\s+replaces\s+\S+)*", entry.get_secret_value(), re.ASCII):
+            raise ValueError(f"entry {number} must be one word, or `NEW replaces OLD`")
+    return entries
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="ONEBIT_", env_ignore_empty=True, frozen=True)
 
@@ -23,7 +40,7 @@ class Settings(BaseSettings):
     redis_max_memory: ByteSize = ByteSize(4096 * _MIB)
     log_level: Annotated[Literal["DEBUG", "INFO", "WARNING", "ERROR"], BeforeValidator(str.upper)] = "INFO"
 
-    api_keys: Annotated[list[SecretStr], NoDecode, BeforeValidator(_split)] = []
+    api_keys: Annotated[list[SecretStr], NoDecode, BeforeValidator(_split), AfterValidator(_check_keys)] = []
     allowed_hosts: Annotated[list[str], NoDecode, BeforeValidator(_split)] = []
     allow_open_network: bool = False
     published_on: str | None = None
@@ -53,6 +70,5 @@ def load_settings() -> Settings:
         return Settings()
     except ValidationError as error:
         first = error.errors()[0]
-        raise InvalidInputError(
-            f"ONEBIT_{str(first['loc'][0]).upper()} is not valid: {first['msg']}"
-        ) from None
+        cause = first["msg"].removeprefix("Value error, ")
+        raise InvalidInputError(f"ONEBIT_{str(first['loc'][0]).upper()} is not valid: {cause}") from None

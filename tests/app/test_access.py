@@ -3,8 +3,10 @@ import subprocess
 import numpy as np
 import pytest
 
+from core.errors import InvalidInputError
 from tests.support.cluster import ONEBIT, Cluster, clean_environment
 from tests.support.frames import accept, as_batch, job, npy, refusal, solve, without
+from worker.settings import load_settings
 
 ALICE, BOB = "alice-5f1c09d2e7", "bob-77ab31c6f0"
 
@@ -75,6 +77,25 @@ def test_removing_a_key_shuts_out_its_devices(keyed):
     tokens = [keyed.client(key).post("/v1/devices", json=request).json()["token"] for key in (ALICE, BOB)]
     _, url = keyed.add_api(api_keys=BOB)
     assert [keyed.client(token, url).get("/v1/jobs").status_code for token in tokens] == [401, 200]
+
+
+@pytest.mark.parametrize("entry", [f"new replaces {ALICE}", f"new  replaces second replaces\t{ALICE}"])
+def test_a_key_that_replaces_another_keeps_its_jobs_and_devices(keyed, entry):
+    alice, request = keyed.client(ALICE), {"name": "d", "settings": without(job(), "signs")}
+    token, done = alice.post("/v1/devices", json=request).json()["token"], solve(alice, job())
+    _, url = keyed.add_api(api_keys=f"{entry}, {BOB}")
+    assert keyed.client("new", url).get(f"/v1/jobs/{done['id']}").json() == done
+    assert keyed.client(token, url).get("/v1/jobs").status_code == 200
+    for refused in (ALICE, "second", entry):
+        refusal(keyed.client(refused, url).get("/v1/jobs"), 401)
+
+
+@pytest.mark.parametrize("entry", [f"{ALICE} {BOB}", f"{ALICE} replace {BOB}", f"{ALICE} replaces"])
+def test_a_mistyped_list_of_keys_is_refused_without_showing_them(monkeypatch, entry):
+    monkeypatch.setenv("ONEBIT_API_KEYS", f"good,{entry}")
+    with pytest.raises(InvalidInputError, match=r"ONEBIT_API_KEYS .* entry 2 must be one word") as refused:
+        load_settings()
+    assert ALICE not in str(refused.value)
 
 
 def test_with_keys_any_host_name_is_served(keyed):
