@@ -3,6 +3,7 @@
 import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import pytest
 from tests.support.cluster import eventually, is_running
 from tests.support.frames import accept, as_batch, ended, endless_job, job, reach, refusal, results, solve
 from tests.support.load import FAULTS, Load
+from tests.support.relay import Relay
 
 BATCHES = "/v1/batches"
 
@@ -73,6 +75,19 @@ def test_without_redis_a_submit_gets_503_and_then_all_recovers_by_itself(cluster
     assert cluster.holder_of(running) == holder
     cluster.http.delete(f"/v1/jobs/{running}")
     assert solve(cluster.http, job())["status"] == "succeeded"
+
+
+def test_connections_to_redis_that_fall_silent_are_replaced(start):
+    cluster = start(workers=[])
+    with Relay(urlsplit(cluster.redis_url).port) as relay:
+        relayed = f"redis://127.0.0.1:{relay.port}/0"
+        cluster.add_worker(redis_url=relayed)
+        http = cluster.client(url=cluster.add_api(redis_url=relayed)[1])
+        assert solve(http, job())["status"] == "succeeded"
+
+        relay.forget()
+        job_id = eventually(lambda: http.post("/v1/jobs", json=job()).json().get("id"))
+        assert ended(http, job_id)["status"] == "succeeded"
 
 
 def test_a_result_that_is_ready_while_redis_is_down_is_kept(start):

@@ -1,0 +1,35 @@
+"""A TCP relay on loopback that can forget its connections without a word, as a firewall does."""
+
+import select
+import socket
+import threading
+from contextlib import suppress
+from socketserver import ThreadingTCPServer
+
+
+class Relay(ThreadingTCPServer):
+    daemon_threads = True
+
+    def __init__(self, target_port):
+        super().__init__(("127.0.0.1", 0), None)
+        self.port, self._target_port, self._remembered = self.server_address[1], target_port, set()
+        threading.Thread(target=self.serve_forever, daemon=True).start()
+
+    def forget(self):
+        """Open connections stay open, and carry nothing more. New ones work."""
+        self._remembered.clear()
+
+    def finish_request(self, request, _address):
+        self._remembered.add(request)
+        with suppress(OSError), socket.create_connection(("127.0.0.1", self._target_port)) as target:
+            peers = {request: target, target: request}
+            while True:
+                for source in select.select(list(peers), [], [])[0]:
+                    if not (received := source.recv(1 << 16)):
+                        return
+                    if request in self._remembered:
+                        peers[source].sendall(received)
+
+    def server_close(self):
+        self.shutdown()
+        super().server_close()
