@@ -1,13 +1,15 @@
 import json
+import re
 import shutil
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+import httpx
 import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
-from tests.support.cluster import Cluster
+from tests.support.cluster import ONEBIT, Cluster, Process, clean_environment, eventually
 
 pytest.register_assert_rewrite("tests.support.frames", "tests.support.tools")
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
@@ -52,3 +54,22 @@ def start(tmp_path):
     """Starts a cluster for this test alone."""
     with ExitStack() as clusters:
         yield lambda **options: clusters.enter_context(Cluster(tmp_path / "cluster", **options))
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """Starts `onebit serve` in a folder that holds someone else's app.py and core/."""
+    (tmp_path / "core").mkdir()
+    for name in ("app.py", "worker.py", "core/__init__.py"):
+        (tmp_path / name).write_text("raise SystemExit('the wrong module')")
+
+    def start_serving(environment=None, **settings):
+        (log := tmp_path / "serve.log").write_text("")
+        command = [ONEBIT[0], "-m", "onebit", "serve", "--port", "0", "--workers", "1"]
+        process = Process(command, clean_environment(**settings) | (environment or {}), log, tmp_path)
+        cleanup.callback(process.terminate)
+        url = eventually(lambda: re.search(r"ready at (\S+)", log.read_text()))[1]
+        return process, cleanup.enter_context(httpx.Client(base_url=url, timeout=120))
+
+    with ExitStack() as cleanup:
+        yield start_serving

@@ -1,32 +1,11 @@
-import re
 import signal
 import socket
 import subprocess
-from contextlib import ExitStack
 
-import httpx
 import pytest
 
-from tests.support.cluster import ONEBIT, Process, clean_environment, eventually, is_running
+from tests.support.cluster import ONEBIT, clean_environment, eventually, is_running
 from tests.support.frames import ended, job, solve
-
-
-@pytest.fixture
-def serve(tmp_path):
-    """Starts `onebit serve` in a folder that holds someone else's app.py and core/."""
-    (tmp_path / "core").mkdir()
-    for name in ("app.py", "worker.py", "core/__init__.py"):
-        (tmp_path / name).write_text("raise SystemExit('the wrong module')")
-
-    def start_serving():
-        (log := tmp_path / "serve.log").write_text("")
-        command = [ONEBIT[0], "-m", "onebit", "serve", "--port", "0", "--workers", "1"]
-        cleanup.callback((process := Process(command, clean_environment(), log, tmp_path)).terminate)
-        url = eventually(lambda: re.search(r"ready at (\S+)", log.read_text()))[1]
-        return process, cleanup.enter_context(httpx.Client(base_url=url, timeout=120))
-
-    with ExitStack() as cleanup:
-        yield start_serving
 
 
 def refused(folder, *arguments):
