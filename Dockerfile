@@ -9,6 +9,7 @@ RUN python3 -m venv /opt/tools \
     && python3 -m venv /opt/onebit \
     && /opt/onebit/bin/pip install --no-cache-dir --require-hashes -r requirements/runtime.txt
 COPY pyproject.toml README.md LICENSE ./
+COPY onebit_protocol/ onebit_protocol/
 COPY core/ core/
 COPY worker/ worker/
 COPY app/ app/

@@ -8,6 +8,7 @@ import asyncio
 import json
 import sys
 from pathlib import Path
+from subprocess import DEVNULL, PIPE
 
 from app.schemas.requests import MatrixQuery
 from core.errors import InvalidInputError, TooLargeError
@@ -20,15 +21,8 @@ async def convert_matrix(
     """Write the matrix to `target` as float64 rows. Returns its id, m and n."""
     limits = settings.max_m, settings.max_n, settings.max_float_entries
     order = json.dumps([str(source), str(target), query.variable, query.decimal, limits])
-    process = await asyncio.create_subprocess_exec(
-        sys.executable,
-        "-P",
-        "-m",
-        "app.formats.matrix",
-        order,
-        stdout=asyncio.subprocess.PIPE,
-        stderr=asyncio.subprocess.DEVNULL,
-    )
+    command = sys.executable, "-P", "-m", "core.files.matrix", order
+    process = await asyncio.create_subprocess_exec(*command, stdout=PIPE, stderr=DEVNULL)
     try:
         output, _ = await process.communicate()
     finally:

@@ -19,16 +19,8 @@ from worker.logs import configure_logging
 from worker.settings import Settings
 
 _ROUTERS = (
-    jobs.router,
-    jobs.read_router,
-    devices.upload_router,
-    devices.router,
-    batches.router,
-    matrices.router,
-    plans.router,
-    operations.router,
-    operations.open_router,
-    pages.router,
+    *(jobs.router, jobs.read_router, devices.upload_router, devices.router, batches.router, matrices.router),
+    *(plans.router, operations.router, operations.open_router, pages.router),
 )
 
 

@@ -1,4 +1,4 @@
-"""Stored values as the JSON that `app.schemas.answers` describes."""
+"""Stored values as the answers that `onebit_protocol.answers` declares."""
 
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -9,6 +9,7 @@ from fastapi import Response
 from app.schemas.requests import View
 from core.arrays import Floats
 from core.bases import make_basis
+from onebit_protocol import answers, known_to
 from worker.jobs import Frame, JobSettings, Status, Work
 from worker.outcomes import Outcome
 from worker.store.devices import Device
@@ -19,31 +20,32 @@ _EPOCH = datetime.fromtimestamp(0, UTC)
 
 
 def to_json(value: object) -> bytes:
-    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
+    options = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_PASSTHROUGH_DATACLASS
+    return orjson.dumps(value, lambda answer: answer.to_json(), options)
 
 
 def json_response(value: object, status: int = 200, location: str | None = None) -> Response:
     return Response(to_json(value), status, {"Location": location} if location else None, "application/json")
 
 
-def page_response(items: list[dict[str, Any]], cursor: int | None) -> Response:
+def page_response(items: list[Any], cursor: int | None) -> Response:
     return json_response({"items": items, "next_cursor": None if cursor is None else str(cursor)})
 
 
-def render_job(snapshot: Snapshot, view: View) -> dict[str, Any]:
+def render_job(snapshot: Snapshot, view: View) -> answers.Job:
     work, frame = snapshot.work, snapshot.first.frame
     job = _render_work(work, work.progress if work.status == Status.RUNNING else work.succeeded + work.failed)
     if frame.seed is not None:
         job["settings"]["seed"] = frame.seed
-    return job | {"device_id": work.caller.device_id} | _render_frame(work.settings, snapshot.first, view)
+    return answers.Job(
+        **job, **_render_frame(work.settings, snapshot.first, view), device_id=work.caller.device_id
+    )
 
 
-def render_batch(work: Work) -> dict[str, Any]:
-    counts = {"total": work.total, "succeeded": work.succeeded, "failed": work.failed}
-    return _render_work(work, (work.succeeded + work.failed) / work.total) | {
-        "counts": counts,
-        "metadata": work.metadata,
-    }
+def render_batch(work: Work) -> answers.Batch:
+    counts = answers.Counts(total=work.total, succeeded=work.succeeded, failed=work.failed)
+    progress = (work.succeeded + work.failed) / work.total
+    return answers.Batch(**_render_work(work, progress), counts=counts, metadata=work.metadata)
 
 
 def render_batch_frame(work: Work, index: int, stored: StoredFrame, view: View) -> dict[str, Any]:
@@ -54,19 +56,15 @@ def render_batch_frame(work: Work, index: int, stored: StoredFrame, view: View) 
     return {"index": index, "status": status} | _render_frame(work.settings, stored, view)
 
 
-def render_matrix(matrix: Matrix) -> dict[str, Any]:
-    return {"id": matrix.id, "m": matrix.m, "n": matrix.n, "created_at": _time(matrix.created)}
+def render_matrix(matrix: Matrix) -> answers.Matrix:
+    return answers.Matrix(matrix.id, matrix.m, matrix.n, _time(matrix.created))
 
 
-def render_device(device: Device) -> dict[str, Any]:
-    return {
-        "id": device.id,
-        "name": device.name,
-        "settings": device.settings.to_json(),
-        "created_at": _time(device.created),
-        "last_seen_at": _time(device.last_seen),
-        "revoked": not device.token_hash,
-    }
+def render_device(device: Device, token: str | None = None) -> answers.Device:
+    times = {"created_at": _time(device.created), "last_seen_at": _time(device.last_seen)}
+    return answers.Device(
+        device.id, device.name, device.settings.to_json(), token, **times, revoked=not device.token_hash
+    )
 
 
 def waveforms(settings: JobSettings, frame: Frame, outcome: Outcome) -> dict[str, Floats]:
@@ -78,27 +76,16 @@ def waveforms(settings: JobSettings, frame: Frame, outcome: Outcome) -> dict[str
 
 
 def _render_work(work: Work, progress: float) -> dict[str, Any]:
-    return {
-        "id": work.id,
-        "status": work.status,
-        "created_at": _time(work.created),
-        "started_at": _time(work.started),
-        "finished_at": _time(work.finished),
-        "expires_at": _time(work.expires),
-        "attempts": work.attempts,
-        "progress": float(progress),
-        "settings": work.settings.to_json(),
+    times = {
+        f"{name}_at": _time(getattr(work, name)) for name in ("created", "started", "finished", "expires")
     }
+    shown = {"progress": float(progress), "settings": work.settings.to_json()}
+    return known_to(answers.Job, vars(work)) | times | shown
 
 
 def _render_frame(settings: JobSettings, stored: StoredFrame, view: View) -> dict[str, Any]:
     frame, outcome = stored
-    rendered: dict[str, Any] = {
-        "label": frame.label,
-        "captured_at": frame.captured_at,
-        "error": None,
-        "result": None,
-    }
+    rendered = known_to(answers.Job, vars(frame)) | {"error": None, "result": None}
     if outcome is None:
         return rendered
     if not outcome.succeeded:
@@ -109,8 +96,10 @@ def _render_frame(settings: JobSettings, stored: StoredFrame, view: View) -> dic
     if view != "summary":
         coefficients = outcome.read_coefficients()
         result |= {"support": coefficients.support, "coefficients": coefficients.on_support()}
-    return rendered | {"result": result | outcome.read_summary()}
+    return rendered | {"result": answers.Result.from_json(result | outcome.read_summary())}
 
 
-def _time(milliseconds: int | None) -> datetime | None:
-    return None if milliseconds is None else _EPOCH + timedelta(milliseconds=milliseconds)
+def _time(milliseconds: int | None) -> Any:
+    if milliseconds is None:
+        return None
+    return (_EPOCH + timedelta(milliseconds=milliseconds)).isoformat().replace("+00:00", "Z")

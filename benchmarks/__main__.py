@@ -7,7 +7,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import accuracy, faults, firmware, growth, long_frames, recordings, service, solvers
+from benchmarks import accuracy, faults, firmware, growth, long_frames, recordings, releases, service, solvers
 from worker.warmup import warm_up
 
 SECTIONS = {
@@ -20,6 +20,7 @@ SECTIONS = {
     "long-frames": long_frames.scale,
     "jobs": service.single_jobs,
     "batch": service.one_batch,
+    "release": releases.beside_the_release,
     "waiting": growth.waiting_clients,
     "growth": growth.ten_times,
     "recovery": faults.recovery,

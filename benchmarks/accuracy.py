@@ -8,9 +8,9 @@ import numpy as np
 from benchmarks.bound import known_support_snr_db
 from benchmarks.report import print_table
 from core.decoders import ALGORITHMS
+from core.linear_maps import generate
+from core.linear_maps.system import System
 from core.planner import plan
-from core.sensing import generate
-from core.sensing.system import System
 from core.simulation import draw_trial, sparse_signal
 from core.theory import snr_db
 

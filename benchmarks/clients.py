@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 import numpy as np
 
 from core.bits import pack
-from core.sensing import generate
+from core.linear_maps import generate
 from core.simulation import sparse_signal
 from tests.support.cluster import Cluster, Process
 from tests.support.frames import encode

@@ -15,8 +15,8 @@ from benchmarks.clients import K, M, N, batch_of, cpu_ms, jobs_for, resident_mb,
 from benchmarks.report import print_table, timed
 from core.bases import Identity
 from core.bits import PackedSigns, pack
-from core.sensing import generate
-from core.sensing.system import System
+from core.linear_maps import generate
+from core.linear_maps.system import System
 from core.simulation import Trial
 from core.theory import snr_db
 from tests.support.cluster import ROOT, Cluster, eventually, free_port

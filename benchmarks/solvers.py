@@ -6,8 +6,8 @@ import numpy as np
 
 from benchmarks.peers import solve_with_peers
 from benchmarks.report import print_table, timed
-from core.sensing import generate
-from core.sensing.table import add_rows
+from core.linear_maps import generate
+from core.linear_maps.table import add_rows
 from core.simulation import draw_trial, sparse_signal
 from core.theory import snr_db
 from tests.support.reference import dense_biht

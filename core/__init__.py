@@ -1,1 +1,5 @@
-"""The mathematics of one-bit sensing: arrays in, frozen values out."""
+"""One-bit sensing with no service: the mathematics, and the files that signals come in."""
+
+from onebit_protocol.moved import moved_from
+
+__getattr__ = moved_from(__name__)

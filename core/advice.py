@@ -6,9 +6,9 @@ from typing import TypeAlias
 
 from core.bits import BitOrder, PackedSigns
 from core.decoders import ALGORITHMS, Options
+from core.linear_maps.system import System
 from core.reliability import beats_chance, correlates
 from core.results import Diagnostics, Notice
-from core.sensing.system import System
 
 Rivals: TypeAlias = Iterable[tuple[str, System]]
 """The other generators that might have made the bits, each built only when it is reached."""

@@ -18,6 +18,8 @@ WAVELETS = frozenset(name for family in ("haar", "db", "sym", "coif") for name i
 
 
 class Basis(Protocol):
+    """One that changes nothing may declare `is_identity`."""
+
     @property
     def n(self) -> int: ...
 
@@ -42,6 +44,8 @@ class _SingleBand:
 
 
 class Identity(_SingleBand):
+    is_identity = True
+
     def analyse(self, signal: Floats) -> Floats:
         return signal
 

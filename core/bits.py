@@ -1,13 +1,11 @@
 """Signs packed eight to a byte."""
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
 import numpy as np
 
 from core.arrays import Floats, Signs
-
-BitOrder: TypeAlias = Literal["big", "little"]
+from onebit_protocol.phi import BitOrder as BitOrder
 
 
 def packed_size(m: int) -> int:

@@ -7,22 +7,24 @@ import numpy as np
 
 from core import advice, reliability
 from core.arrays import Signs
+from core.bit_rules import BitRule
+from core.bit_rules.sign import SIGN
 from core.bits import PackedSigns
 from core.decoders import ALGORITHMS, Fit, Options, Steps
+from core.linear_maps.system import System
 from core.results import Diagnostics, Reconstruction
-from core.sensing.system import System
 
 _load_solver = cache(resolve_name)
 
 
 def reconstruct(
-    system: System, packed: PackedSigns, options: Options, rivals: advice.Rivals = ()
+    system: System, packed: PackedSigns, options: Options, rivals: advice.Rivals = (), rule: BitRule = SIGN
 ) -> Steps[Reconstruction]:
     y = packed.unpack()
-    fit: Fit = yield from _load_solver(ALGORITHMS[options.algorithm].solver)(system, y, options)
+    fit: Fit = yield from _load_solver(ALGORITHMS[options.algorithm].solver)(system, y, options, rule)
     estimate = fit.coefficients.estimate(system.basis)
     # Counted afresh from the estimate as it is returned, so that a client finds the same number.
-    positive = system.phi.project(estimate) > 0
+    positive = rule.take(system.phi.project(estimate))
     wrong, bits = int(np.count_nonzero(y * (2 * positive.view(np.int8) - 1) < 0)), int(np.count_nonzero(y))
     reliable = _is_reliable(system, y, options, fit, bits, wrong)
     snr_db = flip_rate = None

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from core.arrays import Signs
-from core.sensing.system import System
+from core.linear_maps.system import System
 from core.theory import log2_ball, log2_choose, log2_orthants
 
 _MARGIN_BITS = 20

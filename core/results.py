@@ -1,39 +1,18 @@
 """What a reconstruction consists of."""
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
 import numpy as np
 
 from core.arrays import Floats, Indices
 from core.bases import Basis
-
-StopReason: TypeAlias = Literal["consistent", "converged", "max_iterations", "diverged"]
+from onebit_protocol.answers import Diagnostics as Diagnostics
+from onebit_protocol.answers import Notice as Notice
+from onebit_protocol.answers import StopReason as StopReason
 
 # On this grid the sums in Φ·estimate are exact for an integer Φ and a sparse estimate, so a client
 # finds the same signs as the service, ties included, in whatever order it adds.
 _GRID = 2.0**40
-
-
-@dataclass(frozen=True)
-class Notice:
-    """A warning about a result, with settings to try instead where some are known."""
-
-    code: str
-    message: str
-    suggestion: dict[str, str | int] | None = None
-
-
-@dataclass(frozen=True)
-class Diagnostics:
-    consistent: bool
-    hamming_distance: int
-    hamming_error: float
-    iterations: int
-    stop_reason: StopReason
-    reliable: bool
-    estimated_snr_db: float | None
-    estimated_flip_rate: float | None
 
 
 @dataclass(frozen=True)

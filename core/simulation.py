@@ -9,10 +9,10 @@ from core.arrays import Floats
 from core.bases import make_basis
 from core.bits import PackedSigns, pack
 from core.decoders import Options, finish
+from core.linear_maps import generate
+from core.linear_maps.system import System
 from core.reconstruct import reconstruct
 from core.results import Reconstruction
-from core.sensing import generate
-from core.sensing.system import System
 from core.theory import snr_db
 
 

@@ -1,10 +1,19 @@
 """The Python client and encoder. Importing it loads none of the service."""
 
-from onebit.answers import Batch, BatchResults, Device, Diagnostics, Job, Matrix, Notice, Result
-from onebit.client import Client
-from onebit.encoder import Frame, measure, measure_all
-from onebit.errors import JobFailedError, OneBitError, RequestError, UnreachableError, WaitTimeoutError
+from onebit.library.batches import BatchResults
+from onebit.library.client import Client
+from onebit.library.encoder import Frame, measure, measure_all
+from onebit.library.errors import (
+    JobFailedError,
+    OneBitError,
+    RequestError,
+    UnreachableError,
+    WaitTimeoutError,
+)
+from onebit_protocol.answers import Batch, Device, Diagnostics, Job, Matrix, Notice, Result
+from onebit_protocol.moved import moved_from
 
+__getattr__ = moved_from(__name__)
 __all__ = [
     "Batch",
     "BatchResults",

@@ -7,6 +7,6 @@ import sys
 if not sys.flags.safe_path and not __file__.startswith(os.path.join(sys.path[0], "onebit", "")):  # noqa: PTH118
     del sys.path[0]
 
-from onebit.cli import main
+from onebit.commands.cli import main
 
 main()

@@ -16,9 +16,18 @@ settings.register_profile("seeded", derandomize=True, database=None, deadline=No
 settings.load_profile("seeded")
 threadpool_limits(1)
 
+_SERVERS = {"capped", "keyed", "serve", "service", "start", "up"}
+
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if _SERVERS.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.server)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -1,25 +1,18 @@
 """What a job is. A batch is the same thing with many frames, and both are called work."""
 
-from dataclasses import dataclass, fields
+import dataclasses
+from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, Self
 
+import orjson
+
 from core.bits import BitOrder, PackedSigns
 from core.decoders import ALGORITHMS, Options
-
-_OPTION_NAMES = frozenset(field.name for field in fields(Options))
-
-
-class Status(StrEnum):
-    QUEUED = "queued"
-    RUNNING = "running"
-    SUCCEEDED = "succeeded"
-    FAILED = "failed"
-    CANCELLED = "cancelled"
-
-    @property
-    def ended(self) -> bool:
-        return self not in (Status.QUEUED, Status.RUNNING)
+from onebit_protocol import known_to
+from onebit_protocol.answers import Status as Status
+from onebit_protocol.frames import FrameFields
+from onebit_protocol.phi import Phi
 
 
 class Kind(StrEnum):
@@ -36,18 +29,14 @@ class Caller:
 
 
 @dataclass(frozen=True)
-class JobSettings:
+class JobSettings(Phi):
     """What the frames of a job, batch or device share, checked and with every default filled in."""
 
-    m: int
-    n: int
-    seed: int | None
-    generator: str | None
-    matrix_id: str | None
-    bit_order: BitOrder
-    basis: str
-    ttl_seconds: int
-    options: Options
+    matrix_id: str | None = None
+    bit_order: BitOrder = "big"
+    basis: str = "identity"
+    ttl_seconds: int = 0
+    options: Options = dataclasses.field(default_factory=Options)
 
     def to_json(self) -> dict[str, Any]:
         """The flat form that is stored and echoed, and that can be submitted again."""
@@ -58,12 +47,16 @@ class JobSettings:
 
     @classmethod
     def from_json(cls, flat: dict[str, Any]) -> Self:
-        options = {name: value for name, value in flat.items() if name in _OPTION_NAMES}
+        options = known_to(Options, flat)
         if options.get("known_support"):
             options["known_support"] = tuple(options["known_support"])
-        own = {name: value for name, value in flat.items() if name not in _OPTION_NAMES}
-        own["seed"] = own["seed"] and int(own["seed"])
+        own = known_to(cls, {**flat, "seed": flat["seed"] and int(flat["seed"])})
         return cls(**own, options=Options(**options))
+
+    @property
+    def uses(self) -> dict[str, str]:
+        """The id of each owned thing that it needs, by kind."""
+        return {"matrix": self.matrix_id or ""}
 
     @property
     def largest_result_bytes(self) -> int:
@@ -80,16 +73,22 @@ class Failure:
 
 
 @dataclass(frozen=True)
-class Frame:
-    """What came with one frame's bits. A batch's frame that was refused carries the reason."""
+class Frame(FrameFields):
+    """What is stored beside one frame's bits. A batch's frame that was refused carries the reason."""
 
-    label: str | None = None
-    captured_at: str | None = None
-    norm: float | None = None
-    offset: float | None = None
     seed: str | None = None
     """Replaces the seed in the settings."""
     refusal: dict[str, Any] | None = None
+
+    def dump(self) -> bytes:
+        """An idempotency key stands for these very bytes, so the order of the released fields is fixed."""
+        ordered = dict.fromkeys(("label", "captured_at", "norm", "offset")) | vars(self)
+        given = {name: value for name, value in ordered.items() if value is not None}
+        return bytes(memoryview(orjson.dumps(given)))  # a copy, since orjson leaves 4 KiB behind each result
+
+    @classmethod
+    def load(cls, stored: bytes) -> Self:
+        return cls(**known_to(cls, orjson.loads(stored)))
 
 
 @dataclass(frozen=True)

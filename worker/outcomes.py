@@ -21,12 +21,8 @@ class Outcome:
     def success(cls, result: Reconstruction, timing: dict[str, float]) -> Self:
         support, values = result.coefficients.support, result.coefficients.values
         summary = {"diagnostics": result.diagnostics, "warnings": result.warnings, "timing": timing}
-        arrays = (
-            len(support).to_bytes(4, "little")
-            + support.astype("<u4").tobytes()
-            + values.astype("<f4").tobytes()
-        )
-        return cls(orjson.dumps(summary), arrays)
+        indices = np.append(len(support), support).astype("<u4")
+        return cls(orjson.dumps(summary), indices.tobytes() + values.astype("<f4").tobytes())
 
     @classmethod
     def failure(cls, failure: Failure) -> Self:

@@ -11,6 +11,7 @@ from core.decoders import Steps
 from core.errors import OneBitError
 from core.reconstruct import reconstruct
 from core.results import Reconstruction
+from onebit_protocol import known_to
 from worker.heartbeat import Heartbeat, Tenure
 from worker.jobs import Failure, JobSettings, Kind, Upload
 from worker.logs import log
@@ -89,20 +90,17 @@ class Runner:
     def _solve_or_fail(self, tenure: Tenure, index: int) -> Outcome:
         try:
             upload = tenure.task.read_upload(index)
-            if upload.frame.refusal:
-                return Outcome.failure(Failure(**upload.frame.refusal))
-            return self._solve(tenure, tenure.task.settings, upload)
+            if not upload.frame.refusal:
+                return self._solve(tenure, tenure.task.settings, upload)
+            failure = Failure(**known_to(Failure, upload.frame.refusal))
         except OneBitError as error:
-            return Outcome.failure(Failure(error.code, error.detail, error.field))
+            failure = Failure(error.code, error.detail, error.field)
         except MemoryError:
-            return Outcome.failure(
-                Failure("out_of_memory", "The worker has too little memory for this frame.")
-            )
+            failure = Failure("out_of_memory", "The worker has too little memory for this frame.")
         except Exception:
             log("the solver failed", logging.ERROR, exc_info=True, job_id=tenure.task.work_id)
-            return Outcome.failure(
-                Failure("internal_error", "The solver failed. The worker's log has the cause.")
-            )
+            failure = Failure("internal_error", "The solver failed. The worker's log has the cause.")
+        return Outcome.failure(failure)
 
     def _solve(self, tenure: Tenure, settings: JobSettings, upload: Upload) -> Outcome:
         if upload.frame.seed is not None:

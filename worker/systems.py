@@ -8,10 +8,11 @@ from cachetools import LRUCache
 from core.arrays import Floats
 from core.bases import make_basis
 from core.errors import OneBitError
-from core.sensing import GENERATORS, generate
-from core.sensing.operator import Operator
-from core.sensing.system import System
-from core.sensing.uploaded import from_matrix
+from core.linear_maps import GENERATORS, make_operator
+from core.linear_maps.operator import Operator
+from core.linear_maps.system import System
+from core.linear_maps.uploaded import from_matrix
+from onebit_protocol.phi import Phi
 from worker.jobs import JobSettings
 
 _OBJECT_BYTES = 4096
@@ -21,16 +22,16 @@ _LARGEST_RIVAL = 1 << 23
 
 class Systems:
     def __init__(self, budget_bytes: int, read_matrix: Callable[[str, str], Floats]) -> None:
-        self._cache: LRUCache[tuple[object, ...], System] = LRUCache(
+        self._cache: LRUCache[tuple[Phi, str], System] = LRUCache(
             budget_bytes, getsizeof=lambda system: system.nbytes + _OBJECT_BYTES
         )
         self._read_matrix = read_matrix
 
     def get(self, owner: str, settings: JobSettings) -> System:
         # A matrix's id follows from its content, and the job's owner was checked on the way in.
-        key = settings.generator, settings.seed, settings.matrix_id, settings.m, settings.n, settings.basis
+        key = settings.phi, settings.basis
         if (system := self._cache.get(key)) is None:
-            system = System(self._build(owner, settings), make_basis(settings.basis, settings.n))
+            system = System(self._build(owner, settings.phi), make_basis(settings.basis, settings.n))
             if self._cache.getsizeof(system) <= self._cache.maxsize:
                 self._cache[key] = system
         return system
@@ -46,7 +47,5 @@ class Systems:
                 except OneBitError:  # this worker refuses that generator
                     continue
 
-    def _build(self, owner: str, settings: JobSettings) -> Operator:
-        if settings.generator is None or settings.seed is None:
-            return from_matrix(self._read_matrix(owner, settings.matrix_id or ""))
-        return generate(settings.generator, settings.seed, settings.m, settings.n)
+    def _build(self, owner: str, phi: Phi) -> Operator:
+        return from_matrix(self._read_matrix(owner, phi.matrix_id)) if phi.matrix_id else make_operator(phi)

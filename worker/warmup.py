@@ -4,8 +4,8 @@ import logging
 
 import numpy as np
 
-from core.sensing import GENERATORS
-from core.sensing.gaussian import default_stream_is_intact
+from core.linear_maps import GENERATORS
+from core.linear_maps.gaussian import default_stream_is_intact
 from core.simulation import draw_trial, sparse_signal
 from worker.logs import log
 

@@ -12,9 +12,10 @@ from fastapi.responses import StreamingResponse
 from app.rendering import json_response, page_response, render_batch, render_batch_frame, to_json, waveforms
 from app.routes.context import Call, Context, GuardedRoute
 from app.routes.submission import starts_work, submit
-from app.schemas.answers import Batch, Page
+from app.schemas.answers import Page
 from app.schemas.requests import BatchRequest, ResultsQuery, WaitQuery, WorkPageQuery
 from core.errors import TooLargeError
+from onebit_protocol.answers import Batch
 from worker.errors import ConflictError
 from worker.jobs import Kind, Work
 from worker.store.records import StoredFrame

@@ -44,10 +44,8 @@ class Context:
         return key
 
     async def resolve(self, asked: SettingsRequest) -> JobSettings:
-        matrix = (
-            await self.service.matrices.find(self.caller.owner, asked.matrix_id) if asked.matrix_id else None
-        )
-        return asked.resolve(self.service.settings, matrix)
+        matrix = asked.matrix_id and await self.service.matrices.find(self.caller.owner, asked.matrix_id)
+        return asked.resolve(self.service.settings, matrix or None)
 
 
 class GuardedRoute(APIRoute):

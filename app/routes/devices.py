@@ -6,13 +6,15 @@ from fastapi import APIRouter, Query, Response
 
 from app.bodies import parse_json, read_body
 from app.problems import ForbiddenError, UnauthorizedError
-from app.rendering import json_response, page_response, render_device
+from app.rendering import json_response, render_device
 from app.routes.context import Call, DeviceRoute, GuardedRoute
+from app.routes.owned import add_owned_routes
 from app.routes.submission import starts_work, submit_job
-from app.schemas.answers import Device, DeviceWithToken, Job, Page
 from app.schemas.explain import validate
-from app.schemas.requests import DeviceFrameQuery, DeviceRequest, FrameRequest, PageQuery
+from app.schemas.requests import DeviceFrameQuery, DeviceRequest, FrameRequest
 from core.bits import packed_size
+from onebit_protocol.answers import Device, Job
+from worker.store.devices import Devices
 
 router = APIRouter(prefix="/v1/devices", tags=["devices"], route_class=GuardedRoute)
 upload_router = APIRouter(prefix="/v1/devices", tags=["devices"], route_class=DeviceRoute)
@@ -27,39 +29,25 @@ _UPLOAD["openapi_extra"]["requestBody"] = {
 }
 
 
-@router.post("", status_code=201, response_model=DeviceWithToken)
+@router.post("", status_code=201, response_model=Device)
 async def register_a_device(call: Call, body: DeviceRequest) -> Response:
     """The answer holds the device's token, only this once."""
     device, token = await call.service.devices.register(
         call.caller.owner, body.name, await call.resolve(body.settings)
     )
-    return json_response(render_device(device) | {"token": token}, 201)
+    return json_response(render_device(device, token), 201)
 
 
-@router.get("", response_model=Page[Device])
-async def list_devices(call: Call, query: Annotated[PageQuery, Query()]) -> Response:
-    """Newest first."""
-    devices, cursor = await call.service.devices.page(call.caller.owner, query.cursor, query.limit)
-    return page_response([render_device(device) for device in devices], cursor)
+list_devices, read_a_device, delete_a_device = add_owned_routes(
+    router, Devices, render_device, Device, "Its token stops working. Its jobs stay until they expire."
+)
 
 
-@router.get("/{device_id}", response_model=Device)
-async def read_a_device(call: Call, device_id: str) -> Response:
-    """Its settings, and when it was last heard."""
-    return json_response(render_device(await call.service.devices.get(call.caller.owner, device_id)))
-
-
-@router.delete("/{device_id}", status_code=204)
-async def delete_a_device(call: Call, device_id: str) -> None:
-    """Its token stops working. Its jobs stay until they expire."""
-    await call.service.devices.delete(call.caller.owner, device_id)
-
-
-@router.post("/{device_id}/token", response_model=DeviceWithToken)
+@router.post("/{device_id}/token", response_model=Device)
 async def rotate_the_token(call: Call, device_id: str) -> Response:
     """The old token stops working at once."""
     device, token = await call.service.devices.rotate(call.caller.owner, device_id)
-    return json_response(render_device(device) | {"token": token})
+    return json_response(render_device(device, token))
 
 
 @router.delete("/{device_id}/token", status_code=204)

@@ -7,8 +7,9 @@ from fastapi import APIRouter, Query, Response
 from app.rendering import page_response, render_job
 from app.routes.context import Call, DeviceRoute, GuardedRoute
 from app.routes.submission import job_response, starts_work, submit_job
-from app.schemas.answers import Job, Page
+from app.schemas.answers import Page
 from app.schemas.requests import JobPageQuery, JobQuery, JobRequest
+from onebit_protocol.answers import Job
 from worker.jobs import Caller, Kind
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], route_class=GuardedRoute)

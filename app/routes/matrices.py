@@ -8,10 +8,12 @@ from fastapi import APIRouter, Query, Response
 
 from app.bodies import stream_body
 from app.conversion import convert_matrix
-from app.rendering import json_response, page_response, render_matrix
+from app.rendering import json_response, render_matrix
 from app.routes.context import Call, GuardedRoute
-from app.schemas.answers import Matrix, Page
-from app.schemas.requests import MatrixQuery, PageQuery
+from app.routes.owned import add_owned_routes
+from app.schemas.requests import MatrixQuery
+from onebit_protocol.answers import Matrix
+from worker.store.matrices import Matrices
 
 router = APIRouter(prefix="/v1/matrices", tags=["matrices"], route_class=GuardedRoute)
 
@@ -29,10 +31,9 @@ async def upload_a_matrix(call: Call, query: Annotated[MatrixQuery, Query()]) ->
     service = call.service
     with TemporaryDirectory(prefix="onebit-") as folder:
         uploaded, converted = Path(folder, "uploaded"), Path(folder, "converted")
+        limit = service.settings.max_matrix_bytes + _HEADER_ALLOWANCE
         with uploaded.open("wb") as file:
-            async for piece in stream_body(
-                call.request, service.settings.max_matrix_bytes + _HEADER_ALLOWANCE
-            ):
+            async for piece in stream_body(call.request, limit):
                 file.write(piece)
         async with service.conversions:
             matrix_id, m, n = await convert_matrix(uploaded, converted, query, service.settings)
@@ -41,20 +42,6 @@ async def upload_a_matrix(call: Call, query: Annotated[MatrixQuery, Query()]) ->
     return json_response(render_matrix(matrix), 201)
 
 
-@router.get("", response_model=Page[Matrix])
-async def list_matrices(call: Call, query: Annotated[PageQuery, Query()]) -> Response:
-    """Newest first."""
-    matrices, cursor = await call.service.matrices.page(call.caller.owner, query.cursor, query.limit)
-    return page_response([render_matrix(matrix) for matrix in matrices], cursor)
-
-
-@router.get("/{matrix_id}", response_model=Matrix)
-async def read_a_matrix(call: Call, matrix_id: str) -> Response:
-    """Its shape."""
-    return json_response(render_matrix(await call.service.matrices.get(call.caller.owner, matrix_id)))
-
-
-@router.delete("/{matrix_id}", status_code=204)
-async def delete_a_matrix(call: Call, matrix_id: str) -> None:
-    """Refused while a device, or work that has not ended, uses it."""
-    await call.service.matrices.delete(call.caller.owner, matrix_id)
+list_matrices, read_a_matrix, delete_a_matrix = add_owned_routes(
+    router, Matrices, render_matrix, Matrix, "Refused while a device, or work that has not ended, uses it."
+)

@@ -8,6 +8,7 @@ from app.metrics import render_metrics
 from app.routes.context import Call, GuardedRoute
 from app.schemas.answers import Health, Life, ServiceStatus
 from worker.errors import UnavailableError
+from worker.jobs import Kind
 from worker.store.statistics import read_statistics
 
 open_router = APIRouter(tags=["operations"])
@@ -32,16 +33,9 @@ async def check_readiness(request: Request) -> Health:
 async def read_the_status(call: Call) -> ServiceStatus:
     """Workers, the queue, and the caller's use of its quota."""
     statistics = await read_statistics(call.service.link, call.caller.owner)
-    return ServiceStatus(
-        workers=statistics.workers,
-        processes=statistics.processes,
-        running_tasks=statistics.running_tasks,
-        queued_job_frames=int(statistics.counters.get("backlog:job", 0)),
-        queued_batch_frames=int(statistics.counters.get("backlog:batch", 0)),
-        oldest_queued_seconds=statistics.oldest_queued_seconds,
-        stored_bytes=statistics.own_stored_bytes,
-        quota_bytes=call.service.settings.quota_bytes,
-    )
+    queued = {f"queued_{kind}_frames": int(statistics.counters.get(f"backlog:{kind}", 0)) for kind in Kind}
+    own = {"stored_bytes": statistics.own_stored_bytes, "quota_bytes": call.service.settings.quota_bytes}
+    return ServiceStatus.model_validate(vars(statistics) | queued | own)
 
 
 @router.get("/metrics", response_class=PlainTextResponse)

@@ -3,8 +3,9 @@
 import base64
 import re
 from collections.abc import Collection
+from dataclasses import fields
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import (
     AfterValidator,
@@ -14,6 +15,7 @@ from pydantic import (
     Field,
     PlainValidator,
     WithJsonSchema,
+    create_model,
     model_validator,
 )
 
@@ -85,6 +87,18 @@ def one_of(names: Collection[str]) -> PlainValidator:
         return value
 
     return PlainValidator(check, json_schema_input_type=Literal[*names])
+
+
+def model_of(declared: type, **special: Any) -> Any:
+    """The request model for a dataclass of optional fields, whose metadata holds their limits."""
+    spelt: dict[Any, Any] = {}
+    for each in fields(declared):
+        kind, limits = get_args(each.type)[0], dict(each.metadata)
+        described = Field(None, description=limits.pop("description"))
+        checked = Annotated[str if kind is bytes else kind, Field(**limits)]  # type: ignore[valid-type]
+        own = Annotated[checked, NUMERIC] if kind in (int, float) else checked
+        spelt[each.name] = special.get(each.name, own) | None, described
+    return create_model(declared.__name__, __base__=Strict, **spelt)
 
 
 def decode_base64(text: str, field: str) -> bytes:

@@ -5,56 +5,41 @@ from typing import Annotated, Any, Literal, TypeAlias
 import orjson
 from pydantic import AfterValidator, ConfigDict, Field, SkipValidation, field_validator
 
-from app.formats.cells import DecimalMark
 from app.schemas.explain import validate
-from app.schemas.fields import NUMERIC, Id, Label, Seed, Strict, Time, decode_base64
+from app.schemas.fields import Id, Label, Seed, Strict, Time, decode_base64, model_of
 from app.schemas.settings import AlgorithmName, SettingsRequest, check_seed
 from core.bits import PackedSigns, packed_size
 from core.errors import InvalidInputError, OneBitError
+from core.files.text.cells import DecimalMark
+from onebit_protocol import known_to
+from onebit_protocol.frames import FrameFields
 from worker.jobs import Failure, Frame, JobSettings, Status, Upload
 
 View: TypeAlias = Literal["full", "sparse", "summary"]
 MOST_WAIT_SECONDS = 60
 _MOST_METADATA_BYTES = 1 << 16
-_LARGEST = 1e300
-"""Small enough that offset + norm × estimate is finite."""
 
 # Sixteen samples, of which number 3 is 2 and number 11 is −1.
 _EXAMPLE_SETTINGS: dict[str, Any] = {"m": 128, "n": 16, "seed": 42, "sparsity": 2}
 _EXAMPLE_FRAME: dict[str, Any] = {"signs": "szLhezIE/lvS4bXB8eRHmA==", "norm": 2.236}
 
 
-class FrameDetails(Strict):
-    norm: Annotated[float, Field(ge=0, le=_LARGEST), NUMERIC] | None = Field(
-        None, description="The Euclidean norm of what was measured. With it, the result has `signal`."
-    )
-    offset: Annotated[float, Field(ge=-_LARGEST, le=_LARGEST), NUMERIC] | None = Field(
-        None, description="What was subtracted before measuring."
-    )
-    mask: str | None = Field(
-        None, description="Packed like signs, in base64. A 0 marks a bit that never arrived."
-    )
-    label: Label | None = None
-    captured_at: Time | None = None
-
+class FrameDetails(model_of(FrameFields, captured_at=Time)):  # type: ignore[misc]
     def upload(self, signs: bytes, settings: JobSettings, seed: int | None = None) -> Upload:
-        mask = None if self.mask is None else decode_base64(self.mask, "mask")
+        given = known_to(FrameFields, vars(self))
+        mask = None if (text := given.pop("mask")) is None else decode_base64(text, "mask")
         size = packed_size(settings.m)
         for field, packed in (("signs", signs), ("mask", mask)):
             if packed is not None and len(packed) != size:
                 raise InvalidInputError(
-                    f"{field} holds {len(packed)} bytes, but m = {settings.m} needs {size}",
-                    field=field,
+                    f"{field} holds {len(packed)} bytes, but m = {settings.m} needs {size}", field=field
                 )
         if mask and not PackedSigns(signs, settings.m, settings.bit_order, mask).unpack().any():
             raise InvalidInputError(
                 "mask marks every bit as lost; a 1 marks a bit that arrived", field="mask"
             )
         check_seed(seed, settings.generator)
-        frame = Frame(
-            self.label, self.captured_at, self.norm, self.offset, None if seed is None else str(seed)
-        )
-        return Upload(frame, signs + (mask or b""))
+        return Upload(Frame(**given, seed=None if seed is None else str(seed)), signs + (mask or b""))
 
 
 class _SignedFrame(FrameDetails):
@@ -109,7 +94,7 @@ def _upload_or_refusal(given: object, settings: JobSettings) -> Upload:
         label = validate(FrameDetails, {"label": given.get("label")} if isinstance(given, dict) else {}).label
     except OneBitError:
         label = None
-    return Upload(Frame(label, refusal=refusal))
+    return Upload(Frame(label=label, refusal=refusal))
 
 
 class DeviceRequest(Strict):
@@ -123,8 +108,7 @@ class DeviceRequest(Strict):
 
 class WaitQuery(Strict):
     wait: Annotated[float, Field(ge=0)] | None = Field(
-        None,
-        description=f"Seconds to hold the request for the work to end, capped at {MOST_WAIT_SECONDS}.",
+        None, description=f"Seconds to hold the request for the work to end, capped at {MOST_WAIT_SECONDS}."
     )
 
 

@@ -9,7 +9,8 @@ from core.bases import make_basis
 from core.bits import BitOrder
 from core.decoders import ALGORITHMS, Options
 from core.errors import InvalidInputError, TooLargeError
-from core.sensing import GENERATORS
+from core.linear_maps import GENERATORS
+from onebit_protocol import known_to
 from worker.jobs import JobSettings
 from worker.settings import Settings
 from worker.store.matrices import Matrix
@@ -64,9 +65,8 @@ class SettingsRequest(Strict):
             raise InvalidInputError(
                 f"ttl_seconds is {ttl}, but the limit is {limits.max_ttl_seconds}", field="ttl_seconds"
             )
-        return JobSettings(
-            m, n, self.seed, generator, self.matrix_id, self.bit_order, self.basis, ttl, self._options(n)
-        )
+        filled = {"m": m, "n": n, "generator": generator, "ttl_seconds": ttl, "options": self._options(n)}
+        return JobSettings(**known_to(JobSettings, vars(self) | filled))
 
     def _own_shape(self) -> tuple[int, int]:
         if self.m is None or self.n is None:

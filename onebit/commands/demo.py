@@ -16,11 +16,11 @@ from rich.table import Table
 from core.arrays import Floats
 from core.errors import InvalidInputError
 from core.theory import snr_db
-from onebit.answers import Result
-from onebit.client import Client
 from onebit.commands.serve import require_unix
 from onebit.commands.terminal import ApiKey, say
-from onebit.encoder import Frame, measure
+from onebit.library.client import Client
+from onebit.library.encoder import Frame, measure
+from onebit_protocol.answers import Result
 
 _BITS, _SEED, _SPARSITY, _BASIS = 2048, 1, 64, "sym8"
 _LINKS = {"clean": 0.0, "5% flipped": 0.05}

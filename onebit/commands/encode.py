@@ -2,16 +2,17 @@
 
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
 from core.errors import InvalidInputError, OneBitError, quoted
-from onebit.batches import batch_request
 from onebit.commands.terminal import counted, say
-from onebit.encoder import measure_all
-from onebit.transport import to_json
-from onebit.wire import Generator
+from onebit.library.batches import batch_request
+from onebit.library.encoder import measure_all
+from onebit.library.transport import to_json
+from onebit_protocol import names_of
+from onebit_protocol.phi import Generator, Phi
 
 Option = typer.Option
 
@@ -44,23 +45,17 @@ def encode(
     ttl_seconds: int | None = None,
 ) -> None:
     """Cut a recording into frames, measure them, and print a batch request."""
-    from onebit.files.framing import FLAT_LABEL, cut
-    from onebit.files.reading import read_recording
+    given = {name: value for name, value in locals().items() if value is not None and value != []}
+    from app.schemas.explain import validate
+    from app.schemas.settings import SettingsRequest
+    from core.files.framing import FLAT_LABEL, cut
+    from core.files.reading import read_recording
+    from worker.settings import load_settings
 
-    given = {
-        "basis": basis,
-        "algorithm": algorithm,
-        "sparsity": sparsity,
-        "max_iterations": max_iterations,
-        "keep": keep,
-        "project_to_sphere": project_to_sphere,
-        "step": step,
-        "margin": margin,
-        "known_support": known_support or None,
-        "ttl_seconds": ttl_seconds,
-    }
-    settings = {name: value for name, value in given.items() if value is not None}
-    _check(settings | {"m": m, "n": n, "seed": seed, "generator": generator})
+    # The service's own checks, so that a mistake shows now and in the same words.
+    asked = {name: given[name] for name in SettingsRequest.model_fields if name in given}
+    validate(SettingsRequest, asked).resolve(load_settings(), None)
+    settings = {name: value for name, value in asked.items() if name not in names_of(Phi)}
     try:
         recording = read_recording(file, column, decimal)
     except OneBitError as error:
@@ -75,12 +70,3 @@ def encode(
     for note in (*recording.notes, *notes, f"Encoded {counted(len(frames), 'frame')} of {m} bits."):
         say(note)
     typer.echo(to_json(batch_request(frames, **settings, metadata=asdict(outline))))
-
-
-def _check(settings: dict[str, Any]) -> None:
-    """The service's own checks, so that a mistake shows now and in the same words."""
-    from app.schemas.explain import validate
-    from app.schemas.settings import SettingsRequest
-    from worker.settings import load_settings
-
-    validate(SettingsRequest, settings).resolve(load_settings(), None)

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from onebit.client import DEFAULT_URL, Client
 from onebit.commands.terminal import ApiKey, Patience, Url, say
+from onebit.library.client import DEFAULT_URL, Client
 
 
 def upload_matrix(

@@ -11,12 +11,12 @@ import numpy as np
 import typer
 
 from core.errors import InvalidInputError
-from onebit.answers import Batch
-from onebit.client import DEFAULT_URL, Client
 from onebit.commands.terminal import ApiKey, Patience, Url, counted, progress_bar, say
+from onebit.library.client import DEFAULT_URL, Client
+from onebit_protocol.answers import Batch
 
 if TYPE_CHECKING:
-    from onebit.files.framing import Outline
+    from core.files.framing import Outline
 
 
 def submit(
@@ -35,8 +35,8 @@ def submit(
     patience: Patience = 20,
 ) -> None:
     """Send a batch request, wait for it, and write the recording. Exits with 1 if any frame failed."""
-    from onebit.files.framing import Outline
-    from onebit.files.writing import check_target
+    from core.files.framing import Outline
+    from core.files.writing import check_target
 
     if (request is None) == (not batch):
         raise InvalidInputError("give either a request file or --batch ID")
@@ -102,7 +102,7 @@ def _follow(client: Client, batches: list[Batch]) -> None:
 
 def _report(lines: list[dict[str, Any]]) -> int:
     """Sum up the frames, with one line for each kind of trouble. Returns how many have no result."""
-    from onebit.files.framing import FLAT_LABEL
+    from core.files.framing import FLAT_LABEL
 
     troubles: dict[str, list[tuple[int, str]]] = defaultdict(list)
     figures = []
@@ -125,7 +125,7 @@ def _report(lines: list[dict[str, Any]]) -> int:
 
 
 def _write(client: Client, batches: list[Batch], outline: "Outline", out: Path) -> None:
-    from onebit.files.writing import write_recording
+    from core.files.writing import write_recording
 
     if out.suffix.lower() == ".jsonl":
         with out.open("w", encoding="utf-8") as file:

@@ -6,7 +6,7 @@ import pytest
 
 from core.bases import make_basis
 from core.decoders import ALGORITHMS
-from core.sensing import GENERATORS
+from core.linear_maps import GENERATORS
 from core.theory import snr_db
 from onebit import measure
 from tests.support.cluster import eventually

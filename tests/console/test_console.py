@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from onebit import measure
 from tests.support.cluster import ROOT, eventually
 from tests.support.frames import accept, as_batch, encode, endless_job, job, npy, results, solve, without
-from tests.support.tools import STRICT_C, require, run
+from tests.support.tools import STRICT_C, require_c_compiler, run
 
 MARKUP = "<img src=x onerror=alert(1)>"
 NETWORK_ERROR = "Failed to load resource"
@@ -135,7 +135,7 @@ def test_a_registered_device_gets_code_that_works_and_is_then_heard(service, pag
     token, curl, source = page.locator("pre").all_inner_texts()
     (tmp_path / "main.c").write_text(f"{source}\n{_MAIN}")
     run(
-        require("gcc"),
+        require_c_compiler(),
         *STRICT_C,
         "-I",
         ROOT / "firmware/src",

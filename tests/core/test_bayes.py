@@ -5,12 +5,12 @@ import scipy.linalg
 from scipy.stats import norm
 
 from core.bases import make_basis
+from core.bit_rules.sign import weigh_bit
 from core.bits import PackedSigns, pack
-from core.decoders.bayes.channel import weigh_bit
-from core.decoders.bayes.sparse_prior import shrink
-from core.sensing import GENERATORS
-from core.sensing.system import System
-from core.sensing.uploaded import from_matrix
+from core.linear_maps import GENERATORS
+from core.linear_maps.system import System
+from core.linear_maps.uploaded import from_matrix
+from core.priors.sparse import shrink
 from core.simulation import Trial, draw_trial, sparse_signal
 from core.theory import snr_db
 

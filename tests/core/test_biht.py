@@ -10,9 +10,9 @@ from core.bits import PackedSigns, pack
 from core.decoders import ALGORITHMS
 from core.decoders.biht import losses
 from core.decoders.biht.selection import keep_largest
-from core.sensing import GENERATORS
-from core.sensing.system import System
-from core.sensing.uploaded import from_matrix
+from core.linear_maps import GENERATORS
+from core.linear_maps.system import System
+from core.linear_maps.uploaded import from_matrix
 from core.simulation import Trial, draw_trial, sparse_signal
 from tests.support.reference import dense_biht, dense_variant
 

@@ -1,4 +1,5 @@
 import base64
+from functools import partial
 
 import numpy as np
 import pytest
@@ -6,15 +7,19 @@ import scipy.linalg
 from hypothesis import given
 from hypothesis import strategies as st
 
-from core.bases import make_basis
+from core.bases import BASES, make_basis
 from core.bits import PackedSigns, pack
 from core.errors import InvalidInputError
-from core.sensing import GENERATORS, gaussian, generate, philox
-from core.sensing.system import System
-from core.sensing.uploaded import from_matrix
-from onebit import wire
+from core.linear_maps import GENERATORS, gaussian, generate, philox
+from core.linear_maps.system import System
+from core.linear_maps.uploaded import from_matrix
+from onebit.library import wire
 
-generators, seeds = st.sampled_from(list(GENERATORS)), st.integers(0, 2**32 - 1)
+seeds = st.integers(0, 2**32 - 1)
+LINEAR_MAPS = {
+    **{name: partial(generate, name) for name in GENERATORS},
+    "uploaded": lambda seed, m, n: from_matrix(np.random.default_rng(seed).standard_normal((m, n))),
+}
 
 
 def test_every_generator_gives_the_known_answers(vectors):
@@ -47,22 +52,30 @@ def test_the_blocked_hadamard_transform_equals_the_plain_one(n):
     assert np.array_equal(generate("hadamard", 7, n + 5, n).project(x.astype(float)), plain)
 
 
-@given(
-    generators, seeds, st.integers(1, 200), st.integers(15, 100), st.sampled_from(["identity", "dct", "db4"])
-)
-def test_adjoint_matches_forward(generator, seed, m, half, basis):
-    rng, system = (
-        np.random.default_rng(seed),
-        System(generate(generator, seed, m, 2 * half), make_basis(basis, 2 * half)),
-    )
+@pytest.mark.parametrize("name", LINEAR_MAPS)
+@given(seeds, st.integers(1, 200), st.integers(15, 100), st.sampled_from([*BASES, "db4"]))
+def test_adjoint_matches_forward(name, seed, m, half, basis):
+    rng = np.random.default_rng(seed)
+    system = System(LINEAR_MAPS[name](seed, m, 2 * half), make_basis(basis, 2 * half))
     x, w = rng.standard_normal(system.n, np.float32), rng.standard_normal(m, np.float32)
     assert system.forward(x) @ w == pytest.approx(x @ system.adjoint(w), abs=1e-4 * np.sqrt(m * system.n))
 
 
-@pytest.mark.parametrize("generator", GENERATORS)
-def test_operators_have_unit_mean_square_and_rows_that_ignore_m(generator):
+@pytest.mark.parametrize("name", LINEAR_MAPS)
+def test_what_a_map_declares_of_itself_is_true(name):
+    phi, x = LINEAR_MAPS[name](3, 150, 40), np.random.default_rng(0).standard_normal(40, np.float32)
+    assert phi.table or phi.tight
+    if phi.table:
+        assert phi.table.scale * (phi.table.rows @ x) == pytest.approx(phi.forward(x), abs=1e-4)
+    if phi.tight:
+        assert np.array_equal(phi.tight.forward(x)[:150], phi.forward(x))
+        assert phi.adjoint(phi.tight.forward(x)) == pytest.approx(phi.tight.rows * x, abs=1e-2)
+
+
+@pytest.mark.parametrize("name", LINEAR_MAPS)
+def test_operators_have_unit_mean_square_and_rows_that_ignore_m(name):
     x = np.random.default_rng(0).standard_normal(300, np.float32)
-    long, short = generate(generator, 5, 4000, 300), generate(generator, 5, 77, 300)
+    long, short = LINEAR_MAPS[name](5, 4000, 300), LINEAR_MAPS[name](5, 77, 300)
     assert np.mean(long.forward(x) ** 2) / (x @ x) == pytest.approx(1, abs=0.1)
     assert pack(long.project(x.astype(float))[:77]) == pack(short.project(x.astype(float)))
 

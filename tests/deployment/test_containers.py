@@ -13,9 +13,8 @@ import redis
 
 from tests.support.cluster import ROOT, Process, clean_environment, eventually, free_port
 from tests.support.frames import job, refusal, solve
-from tests.support.tools import require, run
+from tests.support.tools import require, require_tool, run
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the linters are packaged for Linux")
 BIN = Path(sys.executable).parent
 EXAMPLE = (ROOT / ".env.example").read_text()
 
@@ -25,7 +24,7 @@ def services_for(folder, dotenv):
     if dotenv:
         (folder / ".env").write_text(dotenv)
     return json.loads(
-        run(BIN / "docker-compose", "config", "--format", "json", cwd=folder, env=clean_environment())
+        run(require_tool("docker-compose"), "config", "--format", "json", cwd=folder, env=clean_environment())
     )["services"]
 
 
@@ -60,7 +59,9 @@ def up(tmp_path):
 
 
 def test_the_dockerfile_lints_and_copies_only_what_exists():
-    run(BIN / "hadolint", ROOT / "Dockerfile")
+    assert run(require_tool("dockerfile-utils"), "lint", ROOT / "Dockerfile").strip() == ""
+    commands = re.findall(r"^RUN ((?:.*\\\n)*.*)", (ROOT / "Dockerfile").read_text(), re.MULTILINE)
+    run(require("shellcheck"), "--shell=sh", "-", input="\n".join(commands))
     copies = re.findall(r"^COPY (?!--from)(.+) \S+$", (ROOT / "Dockerfile").read_text(), re.MULTILINE)
     sources = {source for line in copies for source in line.split()}
     assert all((ROOT / source).exists() for source in sources)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.support.cluster import ROOT, clean_environment
-from tests.support.tools import STRICT_C, require, run
+from tests.support.tools import STRICT_C, require, require_c_compiler, run
 from worker.settings import Settings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -52,7 +52,7 @@ def test_a_recording_goes_there_and_back(shell, tmp_path):
 
 def test_the_c_example_compiles(tmp_path):
     (tmp_path / "example.c").write_text(blocks("docs/firmware.md", "c")[0])
-    run(require("gcc"), *STRICT_C, "-I", ROOT / "firmware/src", "-c", "example.c", cwd=tmp_path)
+    run(require_c_compiler(), *STRICT_C, "-I", ROOT / "firmware/src", "-c", "example.c", cwd=tmp_path)
     assert "onebit_philox" in run("nm", "-u", tmp_path / "example.o")
 
 

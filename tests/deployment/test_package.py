@@ -3,15 +3,17 @@ import sys
 import tomllib
 import zipfile
 
+import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from tests.support.cluster import ROOT, clean_environment
 from tests.support.tools import run
 
-PACKAGES = ("app", "core", "onebit", "worker")
+PACKAGES = ("app", "core", "onebit", "onebit_protocol", "worker")
 
 
+@pytest.mark.server
 def test_the_wheel_holds_every_file_and_runs_the_demo_outside_the_checkout(tmp_path):
     run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)  # by way of the sdist
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:

@@ -6,13 +6,13 @@ import pywt.data
 from core.theory import snr_db
 from tests.support.cluster import PATIENCE_SECONDS, ROOT
 from tests.support.frames import ended
-from tests.support.tools import STRICT_C, require, run
+from tests.support.tools import STRICT_C, require_c_compiler, run
 
 
 def test_the_example_device_delivers_every_frame_once_through_an_outage(start, tmp_path):
     sources = ROOT / "firmware/examples/linux_device/device.c", ROOT / "firmware/src/onebit.c"
     run(
-        require("gcc"),
+        require_c_compiler(),
         *STRICT_C,
         "-fsanitize=address,undefined",
         "-I",

@@ -9,7 +9,7 @@ import pytest
 
 from onebit import measure
 from tests.support.cluster import ROOT
-from tests.support.tools import STRICT_C, require, run
+from tests.support.tools import STRICT_C, require, require_arm_compiler, require_c_compiler, run
 
 SOURCES = ("-I", ROOT / "firmware/src", ROOT / "firmware/src/onebit.c", Path(__file__).with_name("harness.c"))
 CORTEX_M0 = ("-mcpu=cortex-m0plus", "-mthumb", "-Os")
@@ -52,7 +52,7 @@ def encoder(folder, *command):
 def host(tmp_path_factory):
     folder = tmp_path_factory.mktemp("host")
     sanitizers = "-fsanitize=address,undefined", "-fno-sanitize-recover=all"
-    run(require("gcc"), *STRICT_C, *sanitizers, "-O1", *SOURCES, "-o", folder / "harness")
+    run(require_c_compiler(), *STRICT_C, *sanitizers, "-O1", *SOURCES, "-o", folder / "harness")
     return encoder(folder, folder / "harness")
 
 
@@ -60,7 +60,7 @@ def host(tmp_path_factory):
 def cortex(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cortex")
     linking = "--specs=rdimon.specs", "-Wl,--section-start=.vectors=0", "-o", folder / "harness"
-    run(require("arm-none-eabi-gcc", "gcc-arm-none-eabi"), *STRICT_C, *CORTEX_M0, *SOURCES, *linking)
+    run(require_arm_compiler(), *STRICT_C, *CORTEX_M0, *SOURCES, *linking)
     board = "-machine", "mps2-an385", "-display", "none", "-nic", "none", "-semihosting", "-kernel", "harness"
     return encoder(folder, require("qemu-system-arm"), *board)
 
@@ -111,6 +111,6 @@ def test_bad_sizes_and_short_buffers_are_refused(host):
 
 
 def test_on_a_cortex_m0_it_needs_no_heap_no_floating_point_and_no_division(tmp_path):
-    compiler = require("arm-none-eabi-gcc", "gcc-arm-none-eabi")
+    compiler = require_arm_compiler()
     run(compiler, *STRICT_C, *CORTEX_M0, "-c", ROOT / "firmware/src/onebit.c", "-o", tmp_path / "onebit.o")
     assert set(run("arm-none-eabi-nm", "-uj", tmp_path / "onebit.o").split()) <= {"__aeabi_lmul", "memset"}

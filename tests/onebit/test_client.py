@@ -16,8 +16,8 @@ from onebit import (
     WaitTimeoutError,
     measure,
     measure_all,
-    transport,
 )
+from onebit.library import transport
 from tests.support.cluster import eventually, free_port
 
 X = 5 * sparse_signal(np.random.default_rng(0), 100, 3)

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import onebit
-from onebit import measure, measure_all, wire
+from onebit import measure, measure_all
+from onebit.library import wire
 from tests.support.tools import run
 
 

@@ -8,9 +8,9 @@ import scipy.io
 from scipy.io import wavfile
 
 from core.errors import InvalidInputError
-from onebit.files.framing import Outline, cut
-from onebit.files.reading import Recording, read_recording
-from onebit.files.writing import write_recording
+from core.files.framing import Outline, cut
+from core.files.reading import Recording, read_recording
+from core.files.writing import write_recording
 
 VALUES = [1.5, -1234.25, 0.75, 3.0, -0.5, 2.25]
 CLEAN = "time_s,volts\n" + "".join(f"{i / 4},{value}\n" for i, value in enumerate(VALUES))

@@ -14,9 +14,9 @@ from contextlib import suppress
 from pathlib import Path
 
 import typer
+from onebit.cli import cli
 
 from app.main import create_app
-from onebit.cli import cli
 from worker.settings import Settings
 
 

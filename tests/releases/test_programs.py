@@ -11,7 +11,7 @@ from core.theory import snr_db
 from tests.support.cluster import ROOT
 from tests.support.frames import ended
 from tests.support.releases import TODAY
-from tests.support.tools import STRICT_C, require, run
+from tests.support.tools import STRICT_C, require_c_compiler, run
 
 _EVERY_CALL = """
 import numpy as np, onebit
@@ -88,7 +88,7 @@ def test_every_metric_is_still_reported(release, http):
 def test_its_example_device_delivers_a_frame(release, service, http, tmp_path, header, library):
     folders, compiler = (
         {"its": release.source / "firmware/src", "today's": ROOT / "firmware/src"},
-        require("gcc"),
+        require_c_compiler(),
     )
     device = release.source / "firmware/examples/linux_device/device.c"
     run(compiler, *STRICT_C, "-c", folders[library] / "onebit.c", cwd=tmp_path)

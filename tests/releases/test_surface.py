@@ -60,10 +60,10 @@ def test_public_functions_and_classes_take_the_same_calls(surfaces):
 def test_every_error_and_warning_code_is_still_given_and_documented(release):
     def codes(root):
         documented = set(re.findall(r"`([a-z_]+)`", (root / "docs/api.md").read_text()))
-        paths = [path for name in ("app", "core", "worker") for path in (root / name).rglob("*.[pl][yu]*")]
-        source = "".join(path.read_text() for path in paths if path.suffix != ".pyc")
-        given = re.findall(r"""(?:code ?= ?|Notice\(\s*|Failure\(\s*|\d, )["']([a-z_]+)["']""", source)
-        return documented & set(given)
+        paths = [path for name in ("app", "core", "worker") for path in (root / name).rglob("*")]
+        source = "".join(path.read_text() for path in paths if path.suffix in (".py", ".lua"))
+        given = re.findall(r"""(?:code ?= ?|Notice\(\s*|Failure\(\s*|\{ \d+, )["']([a-z_]+)["']""", source)
+        return documented & {*given, *(["matrix_in_use"] if '_in_use"' in source else [])}
 
     assert {"invalid_field", "worker_lost", "out_of_memory", "matrix_blind"} <= codes(release.source)
     assert codes(release.source) - codes(ROOT) == set()

@@ -20,11 +20,15 @@ ROOT = Path(__file__).parents[2]
 ONEBIT = [sys.executable, "-P", "-m", "onebit"]
 PATIENCE_SECONDS = 150
 """Only there to end a hang. It covers a first compilation on a busy machine."""
+_PORTS = iter(range(10_000 + 1000 * (os.getpid() % 20), 32_000))
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """Below the ports of outgoing connections, so that none takes it while its server is being restarted."""
+    for port in _PORTS:
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise OSError("no port is free")
 
 
 def clean_environment(**settings):
@@ -89,7 +93,8 @@ class Process:
 class Cluster:
     """`workers` gives each worker's number of processes, and `settings` are the ONEBIT_* ones."""
 
-    def __init__(self, folder, workers=(1,), server=None, **settings):
+    def __init__(self, folder, workers=(1,), server=None, environment=None, **settings):
+        self._environment = environment or {}
         self.folder, self._processes, self._clients = folder, [], []
         folder.mkdir(exist_ok=True)
         port = free_port()
@@ -111,7 +116,8 @@ class Cluster:
 
     def run(self, name, command, cwd=None, **settings):
         log = self.folder / f"{name}-{len(self._processes)}.log"
-        self._processes.append(Process(command, clean_environment(**self._settings | settings), log, cwd))
+        environment = clean_environment(**self._settings | settings) | self._environment
+        self._processes.append(Process(command, environment, log, cwd))
         return self._processes[-1]
 
     def add_worker(self, processes=1, **settings):

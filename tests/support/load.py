@@ -12,8 +12,8 @@ import psutil
 
 from core.bases import make_basis
 from core.bits import PackedSigns, pack
-from core.sensing import generate
-from core.sensing.system import System
+from core.linear_maps import generate
+from core.linear_maps.system import System
 from core.simulation import Trial, sparse_signal
 from tests.support.cluster import eventually
 from tests.support.frames import encode, ended, results

@@ -15,9 +15,9 @@ from numba.core.dispatcher import Dispatcher
 from core.bases import make_basis
 from core.bits import PackedSigns
 from core.decoders import ALGORITHMS
-from core.sensing import GENERATORS, generate
-from core.sensing.system import System
-from core.sensing.uploaded import from_matrix
+from core.linear_maps import GENERATORS, generate
+from core.linear_maps.system import System
+from core.linear_maps.uploaded import from_matrix
 from core.simulation import Trial, sparse_signal
 from worker.warmup import warm_up
 

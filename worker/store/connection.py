@@ -1,28 +1,29 @@
 """Connections to Redis that fail fast, and the one error that an outage becomes."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
 from contextlib import asynccontextmanager, contextmanager
-from typing import Any
+from functools import cache
+from typing import Any, TypeAlias
 from urllib.parse import quote, urlsplit
 
 import redis
 import redis.asyncio
 from redis.backoff import NoBackoff
-from redis.commands.core import AsyncScript
 
 from core.errors import InvalidInputError
 from worker.errors import UnavailableError
 from worker.settings import Settings
 from worker.store.schema import script_source
+from worker.store.scripts import by_name
+
+Record: TypeAlias = dict[str, Any]
+"""Fields of a hash: bytes, or None for one that is absent."""
 
 TIMEOUT_SECONDS = 2.0
 _CONNECTIONS = 4
-_OPTIONS: dict[str, Any] = {
-    "socket_timeout": TIMEOUT_SECONDS,
-    "socket_connect_timeout": TIMEOUT_SECONDS,
-    "protocol": 2,
-}
+_OPTIONS: dict[str, Any] = dict.fromkeys(("socket_timeout", "socket_connect_timeout"), TIMEOUT_SECONDS)
+_OPTIONS["protocol"] = 2
 _REFUSALS = ("MISCONF", "BUSY", "OOM", "READONLY", "NOREPLICAS", "MASTERDOWN")
 
 
@@ -46,13 +47,7 @@ def connect(settings: Settings) -> redis.Redis:
 
 def is_outage(error: BaseException) -> bool:
     """Whether Redis is unreachable or refuses all writes for now, as opposed to a fault in a command."""
-    passing = (
-        redis.ConnectionError,
-        redis.TimeoutError,
-        redis.OutOfMemoryError,
-        redis.ReadOnlyError,
-        OSError,
-    )
+    passing = redis.ConnectionError, redis.TimeoutError, redis.OutOfMemoryError, redis.ReadOnlyError, OSError
     return isinstance(error, passing) or (
         isinstance(error, redis.ResponseError) and str(error).startswith(_REFUSALS)
     )
@@ -76,7 +71,7 @@ class Link:
         self.client: Any = redis.asyncio.Redis.from_url(redis_url(settings), retry=retry, **_OPTIONS)
         self._turns = asyncio.Semaphore(_CONNECTIONS)
         self._timeouts = 0
-        self._scripts: dict[str, AsyncScript] = {}
+        self._script = cache(lambda name: self.client.register_script(script_source(name)))
 
     @asynccontextmanager
     async def turn(self) -> AsyncIterator[Any]:
@@ -97,16 +92,19 @@ class Link:
                 )
                 raise UnavailableError(f"Redis {cause}. Try again.", code="redis_unavailable") from error
 
-    async def run(self, script: str, *arguments: bytes | str | int | float) -> Any:
-        if script not in self._scripts:
-            self._scripts[script] = self.client.register_script(script_source(script))
+    async def run(self, script: str, *binary: bytes, **arguments: object) -> Any:
         async with self.turn():
-            return await self._scripts[script](args=arguments)
+            return await self._script(script)(args=[by_name(arguments), *binary])
 
-    async def read(self, key: str, *fields: str) -> list[Any]:
+    async def read(self, key: str, *fields: str) -> Record:
         async with self.turn() as client:
-            values: list[Any] = await client.hmget(key, fields)
-            return values
+            return dict(zip(fields, await client.hmget(key, fields), strict=True))
+
+    async def read_all(self, keys: Iterable[str], fields: Sequence[str]) -> list[Record]:
+        async with self.turn() as client, client.pipeline(transaction=False) as pipeline:
+            for key in keys:
+                pipeline.hmget(key, fields)
+            return [dict(zip(fields, row, strict=True)) for row in await pipeline.execute()]
 
     async def page(self, index: str, cursor: int | None, limit: int) -> tuple[list[str], int | None]:
         """Ids from a sorted set, newest first, and the cursor for the next page if there is one."""

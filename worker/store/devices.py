@@ -7,16 +7,12 @@ from dataclasses import dataclass
 
 import orjson
 
-from worker.errors import NotFoundError
 from worker.jobs import JobSettings
-from worker.settings import Settings
-from worker.store.connection import Link
+from worker.store.connection import Record
+from worker.store.owned import Shelf
 from worker.store.records import new_id
-from worker.store.refusals import refusal
-from worker.store.schema import FORMAT, PREFIX, check_format
 
 TOKEN_PREFIX = "obd_"
-_FIELDS = ("format", "owner", "name", "settings", "token_hash", "created", "last_seen")
 
 
 @dataclass(frozen=True)
@@ -31,70 +27,33 @@ class Device:
     last_seen: int | None
 
 
-class Devices:
-    def __init__(self, link: Link, settings: Settings) -> None:
-        self._link, self._settings = link, settings
+class Devices(Shelf[Device]):
+    kind, plural, fields = "device", "devices", ("name", "settings", "token_hash", "created", "last_seen")
 
     async def register(self, owner: str, name: str, settings: JobSettings) -> tuple[Device, str]:
-        device_id = new_id()
-        token = _new_token(device_id)
-        stored = orjson.dumps(settings.to_json())
-        arguments = (
-            name,
-            stored,
-            settings.matrix_id or "",
-            _hash(token),
-            FORMAT,
-            int(self._settings.quota_bytes),
-        )
-        if (word := await self._link.run("add_device", owner, device_id, *arguments)) != b"done":
-            raise refusal(word, self._settings)
-        return await self.get(owner, device_id), token
-
-    async def get(self, owner: str, device_id: str) -> Device:
-        device = await self._find(device_id)
-        if device is None or device.owner != owner:
-            raise _not_found()
-        return device
+        token, stored = _new_token(device_id := new_id()), orjson.dumps(settings.to_json())
+        fields = {"name": name, "settings": stored.decode(), "token_hash": _hash(token), **settings.uses}
+        return await self._add(owner, device_id, fields, len(name.encode()) + len(stored)), token
 
     async def authenticate(self, token: str) -> Device | None:
-        device = await self._find(token.removeprefix(TOKEN_PREFIX).partition("_")[0])
+        device = await self.find(None, token.removeprefix(TOKEN_PREFIX).partition("_")[0])
         return device if device and hmac.compare_digest(device.token_hash, _hash(token)) else None
-
-    async def page(self, owner: str, cursor: int | None, limit: int) -> tuple[list[Device], int | None]:
-        ids, following = await self._link.page(f"{PREFIX}devices:{owner}", cursor, limit)
-        return [device for device_id in ids if (device := await self._find(device_id))], following
 
     async def rotate(self, owner: str, device_id: str) -> tuple[Device, str]:
         token = _new_token(device_id)
-        await self._change("set_token", owner, device_id, _hash(token))
+        await self._run("change_owned", owner, device_id, fields={"token_hash": _hash(token)})
         return await self.get(owner, device_id), token
 
     async def revoke(self, owner: str, device_id: str) -> None:
-        await self._change("set_token", owner, device_id, "")
+        await self._run("change_owned", owner, device_id, fields={"token_hash": ""})
 
-    async def delete(self, owner: str, device_id: str) -> None:
-        await self._change("delete_device", owner, device_id)
-
-    async def _change(self, script: str, *arguments: str) -> None:
-        if await self._link.run(script, *arguments) == b"missing":
-            raise _not_found()
-
-    async def _find(self, device_id: str) -> Device | None:
-        stored, owner, name, settings, token_hash, created, seen = await self._link.read(
-            f"{PREFIX}device:{device_id}", *_FIELDS
-        )
-        if stored is None:
-            return None
-        check_format(stored)
+    def _parse(self, thing_id: str, record: Record) -> Device:
         return Device(
-            device_id,
-            owner.decode(),
-            name.decode(),
-            JobSettings.from_json(orjson.loads(settings)),
-            token_hash.decode(),
-            int(created),
-            seen and int(seen),
+            thing_id,
+            **{name: record[name].decode() for name in ("owner", "name", "token_hash")},
+            settings=JobSettings.from_json(orjson.loads(record["settings"])),
+            created=int(record["created"]),
+            last_seen=record["last_seen"] and int(record["last_seen"]),
         )
 
 
@@ -105,7 +64,3 @@ def _new_token(device_id: str) -> str:
 def _hash(token: str) -> str:
     """A token holds 128 random bits, so a fast hash is enough."""
     return hashlib.sha256(token.encode()).hexdigest()
-
-
-def _not_found() -> NotFoundError:
-    return NotFoundError("No device has this id.")

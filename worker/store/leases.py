@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -17,6 +17,7 @@ from worker.outcomes import Outcome
 from worker.settings import Settings
 from worker.store.connection import connect
 from worker.store.schema import SOLVE_BUCKETS, check_format, matrix_key, script_source
+from worker.store.scripts import by_name
 
 Takes: TypeAlias = Literal["anything", "jobs", "nothing"]
 
@@ -46,22 +47,21 @@ class Task:
         return JobSettings.from_json(orjson.loads(self.stored_settings))
 
     def read_upload(self, index: int) -> Upload:
-        return Upload(Frame(**orjson.loads(self.stored_frames[2 * index])), self.stored_frames[2 * index + 1])
+        return Upload(Frame.load(self.stored_frames[2 * index]), self.stored_frames[2 * index + 1])
 
 
 class Leases:
     def __init__(self, settings: Settings) -> None:
         self._client: Any = connect(settings)
         self._lease_ms = round(1000 * settings.lease_seconds)
-        names = "claim", "commit", "renew", "release", "sweep", "retire"
-        self._scripts = {name: self._client.register_script(script_source(name)) for name in names}
+        self._script = cache(lambda name: self._client.register_script(script_source(name)))
 
     def claim(self, holder: str, takes: Takes) -> Task | None:
-        return _task(self._run("claim", holder, self._lease_ms, takes))
+        return _task(self._run("claim", holder=holder, takes=takes))
 
     def renew(self, holder: str, task: Task, progress: float) -> bool:
         """False once the lease is lost: the work was cancelled or deleted, or given to another."""
-        return bool(self._run("renew", holder, task.name, self._lease_ms, round(progress, 3)))
+        return bool(self._run("renew", holder=holder, task=task.name, progress=round(progress, 3)))
 
     def commit(
         self, holder: str, task: Task, outcomes: Sequence[Outcome], seconds: Sequence[float], takes: Takes
@@ -70,28 +70,24 @@ class Leases:
 
         Returns whether the lease still stood, and the next task, which rides along to save a trip.
         """
-        counts: dict[str, float] = dict(
-            Counter(f"solve:{bisect_left(SOLVE_BUCKETS, each)}" for each in seconds)
-        )
-        counts["solve:seconds"] = sum(seconds)
+        buckets = Counter(f"solve:{bisect_left(SOLVE_BUCKETS, each)}" for each in seconds)
+        counts = {**buckets, "solve:seconds": sum(seconds)}
         parts = [part for outcome in outcomes for part in (outcome.summary, outcome.arrays)]
         stood, following = self._run(
-            "commit", holder, task.name, self._lease_ms, takes, orjson.dumps(counts), *parts
+            "commit", *parts, holder=holder, task=task.name, takes=takes, metrics=counts
         )
         return bool(stood), _task(following)
 
     def release(self, holder: str, task_name: str, reason: Literal["shutdown", "crash", "loss"]) -> None:
-        self._run("release", holder, task_name, reason)
+        self._run("release", holder=holder, task=task_name, reason=reason)
 
     def sweep(self, worker: str, processes: int, reclaim: bool) -> dict[str, str]:
         """Report this worker alive, and tidy up for all. Returns the holder of each leased task."""
-        pairs = [
-            part.decode() for part in self._run("sweep", worker, processes, self._lease_ms, int(reclaim))
-        ]
-        return dict(zip(pairs[::2], pairs[1::2], strict=True))
+        pairs = self._run("sweep", worker=worker, processes=processes, reclaim=reclaim)
+        return {task.decode(): holder.decode() for task, holder in zip(pairs[::2], pairs[1::2], strict=True)}
 
     def retire(self, worker: str) -> None:
-        self._run("retire", worker)
+        self._run("retire", worker=worker)
 
     def read_matrix(self, owner: str, matrix_id: str) -> Floats:
         key = matrix_key(owner, matrix_id)
@@ -107,12 +103,12 @@ class Leases:
             matrix.reshape(-1)[filled : (filled := filled + len(piece) // 8)] = np.frombuffer(piece, "<f8")
         return matrix
 
-    def _run(self, script: str, *arguments: bytes | str | float) -> Any:
-        return self._scripts[script](args=arguments)
+    def _run(self, script: str, *binary: bytes, **arguments: object) -> Any:
+        return self._script(script)(args=[by_name(arguments | {"lease_ms": self._lease_ms}), *binary])
 
 
 def _task(reply: list[Any] | None) -> Task | None:
     if not reply:
         return None
-    name, kind, owner, queue_ms, stored_format, settings, frames = reply
+    name, kind, owner, queue_ms, (stored_format, settings, *frames) = reply
     return Task(name.decode(), Kind(kind.decode()), owner.decode(), queue_ms, stored_format, settings, frames)

@@ -1,16 +1,43 @@
-"""Names and scripts that both sides of the store share."""
+"""The format of what is stored, and every key, spelt once for Python and Lua alike."""
 
 from functools import cache
-from importlib.resources import files
 
 from core.errors import OneBitError
+from worker.store.scripts import bundle
 
 FORMAT = 1
-"""Written into every stored job, batch, matrix and device."""
+"""Written into every stored record."""
 PREFIX = "onebit:"
-DOORBELL_QUEUE = PREFIX + "doorbell"
+KEYS = {
+    "work": "work:{id}",  # hash: a job or batch, with frame:I, bits:I, summary:I and arrays:I for frame I
+    "list": "list:{owner}:{scope}:{status}",  # zset: ids by age, for a kind or device, and a status or "all"
+    "expiry": "expiry",  # zset: ended work, by the time at which it is forgotten
+    "once": "once:{digest}",  # text: what an idempotency key stands for
+    "queue": "queue",  # zset: tasks that wait, named ID:FIRST:COUNT; jobs rank before batches
+    "doorbell": "doorbell",  # list: Celery's queue, which holds one message whenever a task waits
+    "leases": "leases",  # zset: tasks being solved, and until when
+    "holders": "holders",  # hash: the process that holds each
+    "workers": "workers",  # zset: until when each counts as alive
+    "processes": "processes",  # hash: each worker's pool size
+    "usage": "usage",  # hash: bytes stored or held back, by owner
+    "counters": "counters",  # hash: the sequence number, the queue's size, and the metrics
+    "ended": "ended",  # channel: the id of each work that ends
+    "shelf": "{plural}:{owner}",  # zset: the ids of an owner's things of one kind, by age
+    "upload": "upload:{id}",  # hash: the pieces of a thing that is still arriving
+    "matrix": "matrix:{owner}:{id}",
+    "device": "device:{id}",
+}
+USABLE = ("matrix",)
+"""The owned things that a record may use, and so keep from deletion, by an id in the field of that name."""
+
+
+def key(name: str, **parts: str) -> str:
+    return PREFIX + KEYS[name].format_map(parts)
+
+
+DOORBELL_QUEUE = key("doorbell")
 DOORBELL_TASK = "onebit.drain"
-ENDINGS_CHANNEL = PREFIX + "ended"
+ENDINGS_CHANNEL = key("ended")
 SOLVE_BUCKETS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300)
 """Upper bounds, in seconds, of the histogram of solve times."""
 
@@ -18,13 +45,22 @@ SOLVE_BUCKETS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300)
 @cache
 def script_source(name: str) -> str:
     """A script may write past `maxmemory`, so that accepted work can finish. New work checks for room."""
-    folder = files("worker.store") / "lua"
-    common, body = ((folder / f"{part}.lua").read_text("utf-8") for part in ("common", name))
-    return f"#!lua flags=allow-oom\n{common}\n{body}"
+    return f"#!lua flags=allow-oom\n{bundle(name, {'schema': _for_lua()})}"
+
+
+def _for_lua() -> str:
+    """A key with parts becomes a function of a table that names them."""
+    entries = [f"usable = {{ {', '.join(map(repr, USABLE))} }}", f"doorbell_task = {DOORBELL_TASK!r}"]
+    for name, pattern in KEYS.items():
+        spelt = repr(PREFIX + pattern).replace("{", "' .. parts.").replace("}", " .. '")
+        entries.append(
+            f"{name} = function(parts) return {spelt} end" if "{" in pattern else f"{name} = {spelt}"
+        )
+    return f"return {{ {', '.join(entries)} }}"
 
 
 def matrix_key(owner: str, matrix_id: str) -> str:
-    return f"{PREFIX}matrix:{owner}:{matrix_id}"
+    return key("matrix", owner=owner, id=matrix_id)
 
 
 def check_format(stored: bytes) -> None:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import orjson
+
 from worker.store.connection import Link
 
 
@@ -18,6 +20,6 @@ class Statistics:
 
 
 async def read_statistics(link: Link, owner: str = "") -> Statistics:
-    workers, processes, running, oldest_ms, used, most, stored, pairs = await link.run("statistics", owner)
+    figures, pairs = await link.run("statistics", owner=owner)
     counters = {name.decode(): float(value) for name, value in zip(pairs[::2], pairs[1::2], strict=True)}
-    return Statistics(workers, processes, running, oldest_ms / 1000, used, most, stored, counters)
+    return Statistics(**orjson.loads(figures), counters=counters)

@@ -5,9 +5,8 @@ from typing import Protocol
 import numpy as np
 
 from core.arrays import Floats
-from core.decoders.bayes.channel import Reply
-from core.sensing.hadamard import Hadamard
-from core.sensing.system import System
+from core.bit_rules import Reply
+from core.linear_maps.system import System
 
 _DAMPING = 0.7
 
@@ -23,7 +22,7 @@ class Coupling(Protocol):
 
 
 def make_coupling(system: System) -> Coupling:
-    if isinstance(system.phi, Hadamard) or system.phi.spectrum is not None:
+    if system.tight or system.phi.spectrum is not None:
         return SpectralCoupling(system)
     return IndependentCoupling(system)
 
@@ -61,10 +60,8 @@ class SpectralCoupling:
     def __init__(self, system: System) -> None:
         phi, self._basis, self._n = system.phi, system.basis, system.n
         self._adjoint, self._spectrum = phi.adjoint, phi.spectrum
-        if isinstance(phi, Hadamard):
-            self.rows, self._forward = phi.blocks * phi.size, phi.forward_blocks
-        else:
-            self.rows, self._forward = phi.m, phi.forward
+        self.rows = system.tight.rows if system.tight else phi.m
+        self._forward = (system.tight or phi).forward
         # Each side's message is a mean and a precision. The signal's is kept in its own domain.
         self._signal: Floats = np.zeros(self._n, np.float32)
         self._signal_precision = float(self._n)

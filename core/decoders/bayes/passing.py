@@ -3,23 +3,19 @@
 import math
 from collections.abc import Generator
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 
 from core.arrays import Floats, Signs
-from core.decoders.bayes.channel import Channel, reply
+from core.bit_rules import BitRule, Channel
+from core.bit_rules.sign import SIGN
 from core.decoders.bayes.couplings import make_coupling
+from core.linear_maps.system import System
+from core.priors import Prior
 from core.results import StopReason
-from core.sensing.system import System
 
 _PATIENCE = 8
 """Iterations to go on for once the bits are no longer being predicted any better."""
-
-
-class Prior(Protocol):
-    def denoise(self, view: Floats, noise: float) -> tuple[Floats, Floats]:
-        """The posterior means and variances of x, from view = x + N(0, noise). Learns as it goes."""
 
 
 @dataclass(frozen=True)
@@ -34,19 +30,19 @@ class Posterior:
 
 
 def pass_messages(
-    system: System, y: Signs, prior: Prior, most_iterations: int, tolerance: float
+    system: System, y: Signs, prior: Prior, most_iterations: int, tolerance: float, rule: BitRule = SIGN
 ) -> Generator[None, None, Posterior]:
     """Iterate until the means move by less than `tolerance` times their variance. Yields after each."""
     coupling = make_coupling(system)
     means = np.zeros(system.n, np.float32)
-    answer = reply(y, np.zeros(coupling.rows, np.float32), 1.0, Channel(flip_rate=0.02, noise=0.0))
+    answer = rule.reply(y, np.zeros(coupling.rows, np.float32), 1.0, Channel(flip_rate=0.02, noise=0.0))
     best = now = Posterior(means, means + 1 / system.n, answer.learned, -math.inf, 0, "max_iterations")
     for iteration in range(1, most_iterations + 1):
         means, variances = prior.denoise(*coupling.view(answer))
         variance, change = float(variances.sum()), means - now.means
         if not 1e-6 < variance + float(means @ means) < 1e6:
             return replace(best, iterations=iteration, stop_reason="diverged")
-        answer = reply(y, *coupling.predict(means, max(variance, 1e-12)), answer.learned)
+        answer = rule.reply(y, *coupling.predict(means, max(variance, 1e-12)), answer.learned)
         now = Posterior(means, variances, answer.learned, answer.evidence, iteration, "max_iterations")
         if now.evidence > best.evidence:
             best = now

@@ -12,11 +12,12 @@ from dataclasses import replace
 import numpy as np
 
 from core.arrays import Floats, Signs
+from core.bit_rules import Channel
+from core.bit_rules.sign import weigh_bit
 from core.compiler import kernel
-from core.decoders.bayes.channel import Channel, weigh_bit
 from core.decoders.bayes.passing import Posterior
-from core.decoders.bayes.sparse_prior import SparsePrior, shrink
-from core.sensing.system import System
+from core.linear_maps.system import System
+from core.priors.sparse import SparsePrior, shrink
 
 _SURE = 0.98
 _DOUBTFUL_COLUMNS = 24
@@ -47,13 +48,7 @@ def refine(system: System, y: Signs, posterior: Posterior, prior: SparsePrior) -
     channel = Channel(posterior.channel.flip_rate, posterior.channel.noise + unexplained)
     signed = np.ascontiguousarray(columns[:, near] * y[near], np.float64)
     means[chosen], variances[chosen] = _propagate(
-        signed,
-        sure,
-        x.astype(np.float64),
-        x_variances.astype(np.float64),
-        channel,
-        prior.density,
-        system.n,
+        signed, sure, x.astype(np.float64), x_variances.astype(np.float64), channel, prior.density, system.n
     )
     if not (np.isfinite(means).all() and np.isfinite(variances).all() and means @ posterior.means > 0):
         return posterior

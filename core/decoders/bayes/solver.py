@@ -1,46 +1,44 @@
-"""Tries the sparse prior, then the one for recordings if there is any doubt, and keeps the better."""
+"""Tries each prior in turn while there is any doubt, and keeps the one that predicts the bits best."""
 
 import math
 from collections.abc import Generator
+from typing import cast
 
 import numpy as np
 
 from core.arrays import Signs
+from core.bit_rules import BitRule
+from core.bit_rules.sign import SIGN
 from core.decoders import Belief, Fit, Options, Steps
 from core.decoders.bayes.passing import Posterior, pass_messages
 from core.decoders.bayes.refinement import refine
-from core.decoders.bayes.sparse_prior import SparsePrior
-from core.decoders.bayes.spectrum_prior import SpectrumPrior
+from core.linear_maps.system import System
+from core.priors import PRIORS
+from core.priors.sparse import SparsePrior
 from core.results import Coefficients
-from core.sensing.system import System
 
 _TOLERANCE = 2e-3
 _USUAL_ITERATIONS = 15
-_SPECTRUM_HANDICAP = 8.0
-"""Nats by which the prior with more to learn must win."""
 _CLEAR = 3.0
 """Standard deviations from zero at which a coefficient is listed in the support."""
 
 
-def solve(system: System, y: Signs, options: Options) -> Steps[Fit]:
-    prior = SparsePrior(system.n, float(options.sparsity or 0.02 * system.n))
-    # The first prior never takes all the iterations, in case it is the wrong one.
-    passes = pass_messages(system, y, prior, (options.max_iterations + 1) // 2, _TOLERANCE)
-    sparse = yield from _with_progress(passes, 0.0, 0.4)
-    iterations, left = sparse.iterations, options.max_iterations - sparse.iterations
-    if left and not _plainly_sparse(sparse, prior):
-        passes = pass_messages(system, y, SpectrumPrior(system.basis.bands), left, _TOLERANCE)
-        spectrum = yield from _with_progress(passes, 0.4, 1.0)
-        iterations += spectrum.iterations
-        if spectrum.evidence > sparse.evidence + _SPECTRUM_HANDICAP:
-            return _fit(spectrum, iterations)
-    return _fit(refine(system, y, sparse, prior), iterations)
-
-
-def _plainly_sparse(posterior: Posterior, prior: SparsePrior) -> bool:
-    """A signal that is only compressible leaves many coefficients in doubt, or passes for noise."""
-    doubt = float(prior.activity @ (1 - prior.activity)) / (prior.density * len(prior.activity))
-    return doubt < 0.12 and prior.density < 0.05 and posterior.channel.noise == 0
+def solve(system: System, y: Signs, options: Options, rule: BitRule = SIGN) -> Steps[Fit]:
+    runs, iterations = [], 0
+    for index, candidate in enumerate(PRIORS):
+        prior, left = candidate.make(system.basis, options.sparsity), options.max_iterations - iterations
+        # No prior takes the share of those after it, in case it is the wrong one.
+        passes = pass_messages(system, y, prior, math.ceil(left / (len(PRIORS) - index)), _TOLERANCE, rule)
+        posterior = yield from _with_progress(passes, index / len(PRIORS), (index + 1) / len(PRIORS))
+        runs.append((candidate, prior, posterior))
+        iterations += posterior.iterations
+        # What a wrong prior cannot explain passes for noise.
+        if iterations == options.max_iterations or (prior.is_plainly_right() and not posterior.channel.noise):
+            break
+    candidate, prior, posterior = max(runs, key=lambda run: run[2].evidence - run[0].handicap)
+    if candidate.has_zeros:
+        posterior = refine(system, y, posterior, cast(SparsePrior, prior))
+    return _fit(posterior, iterations)
 
 
 def _with_progress(passes: Generator[None, None, Posterior], start: float, end: float) -> Steps[Posterior]:

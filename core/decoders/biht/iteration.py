@@ -16,8 +16,8 @@ from core.arrays import Floats, Indices, Signs
 from core.compiler import kernel
 from core.decoders.biht.losses import L1, pull
 from core.decoders.biht.selection import find_short, keep_largest
-from core.sensing.system import System
-from core.sensing.table import add_rows, combine, combine_columns
+from core.linear_maps.system import System
+from core.linear_maps.table import add_rows, combine, combine_columns
 
 # Places in `State.counts`.
 DONE, SHORT, FEWEST_WRONG = range(3)

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Signs
+from core.bit_rules import BitRule
 from core.decoders import Fit, Options, Steps
 from core.decoders.biht import iteration, losses
 from core.decoders.biht.iteration import Rule, State
+from core.linear_maps.system import System
 from core.results import Coefficients, StopReason
-from core.sensing.system import System
 
 _ENTRIES_PER_SLICE = 1 << 28
 _MOST_ITERATIONS_PER_SLICE = 2048
@@ -35,7 +36,8 @@ _VARIANTS = {
 }
 
 
-def solve(system: System, y: Signs, options: Options) -> Steps[Fit]:
+def solve(system: System, y: Signs, options: Options, _: BitRule | None = None) -> Steps[Fit]:
+    """BIHT knows only plain signs."""
     table = system.table
     rule = _rule(options, y, 1.0 if table is None else table.scale)
     state = _allocate(options, len(y))

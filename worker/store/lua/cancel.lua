@@ -1,4 +1,6 @@
-local work = load_own_work(unpack(ARGV))
+local records = require('records')
+local work = records.load_own(args)
 if not work then return 'missing' end
-cancel(work)
+require('leases').cancel(work)
+if args.forget then records.forget(work) end
 return 'done'

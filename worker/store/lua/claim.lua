@@ -1,1 +1,1 @@
-return claim(unpack(ARGV))
+return require('leases').claim(args)

@@ -1,17 +1,15 @@
--- Store outcomes, unless the lease was lost, then claim the next task.
-local holder, task, lease_ms, takes, metrics = unpack(ARGV, 1, 5)
-local stood = holds(holder, task)
+-- Store outcomes, unless the lease was lost, then claim the next task. ARGV: each frame's summary and arrays.
+local leases, queue, records, schema = require('leases'), require('queue'), require('records'), require('schema')
+local stood = leases.holds(args.holder, args.task)
 if stood then
-  drop_lease(task)
-  local work, first, frames = parse_task(task)
-  local done = (#ARGV - 5) / 2
-  store_outcomes(work, first, { unpack(ARGV, 6) })
+  leases.drop(args.task)
+  local work, first, frames = queue.parse(args.task)
+  local done = (#ARGV - 1) / 2
+  records.store_outcomes(work, first, { unpack(ARGV, 2) })
   if done < frames then
-    enqueue(work, first + done, frames - done)
-    ring()
+    queue.add(work, first + done, frames - done)
+    queue.ring()
   end
-  for name, amount in pairs(cjson.decode(metrics)) do
-    call('HINCRBYFLOAT', COUNTERS, name, amount)
-  end
+  for name, amount in pairs(args.metrics) do redis.call('HINCRBYFLOAT', schema.counters, name, amount) end
 end
-return { stood, claim(holder, lease_ms, takes) }
+return { stood, leases.claim(args) }

@@ -1,2 +1,2 @@
-local holder, task, reason = unpack(ARGV)
-if holds(holder, task) then hand_back(task, reason) end
+local leases = require('leases')
+if leases.holds(args.holder, args.task) then leases.hand_back(args.task, args.reason) end

@@ -1,6 +1,5 @@
 -- A lease that has run out but has not been swept can still be renewed, as after an outage of Redis.
-local holder, task, lease_ms, progress = unpack(ARGV)
-if not holds(holder, task) then return 0 end
-call('ZADD', LEASES, NOW + lease_ms, task)
-call('HSET', parse_task(task).key, 'progress', progress)
+if not require('leases').holds(args.holder, args.task) then return 0 end
+redis.call('ZADD', require('schema').leases, require('base').now + args.lease_ms, args.task)
+redis.call('HSET', require('queue').parse(args.task).key, 'progress', args.progress)
 return 1

@@ -1,3 +1,2 @@
-local worker = ARGV[1]
-call('ZREM', P .. 'workers', worker)
-call('HDEL', P .. 'processes', worker)
+redis.call('ZREM', require('schema').workers, args.worker)
+redis.call('HDEL', require('schema').processes, args.worker)

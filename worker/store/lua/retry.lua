@@ -1,23 +1,19 @@
 -- Queue a failed or cancelled job again, with a clean slate of crashes.
-local id, kind, owner, quota, most_queued, once = unpack(ARGV)
-local work = load_own_work(id, kind, owner)
+local base, queue, records, schema = require('base'), require('queue'), require('records'), require('schema')
+local work, once = records.load_own(args), args.digest and schema.once(args)
 if not work then return 'missing' end
-if once ~= '' and call('EXISTS', P .. 'once:' .. once) == 1 then return 'done' end
+if once and redis.call('EXISTS', once) == 1 then return 'done' end
 if work.status ~= 'failed' and work.status ~= 'cancelled' then return work.status end
-if matrix_is_gone(owner, work.matrix) then return 'no_matrix' end
-local lack = lack_of_room(owner, work.reserve, tonumber(quota))
+local lack = records.lack(work, 1, 0, args.limits)
 if lack then return lack end
-if backlog_is_full(kind, 1, tonumber(most_queued)) then return 'queue_full' end
 
-add_bytes(work, -call('HSTRLEN', work.key, 'summary:0'))
-call('HDEL', work.key, 'summary:0', 'arrays:0', 'crash:0', 'loss:0', 'started', 'finished', 'expires', 'progress')
-call('HSET', work.key, 'failed', 0, 'queued', NOW)
-call('ZREM', P .. 'expiry', id)
-add_backlog(work, 1)
-use_matrix(owner, work.matrix, 1)
-set_status(work, 'queued')
-count('retries:request', 1)
-enqueue(work, 0, 1)
-ring()
-if once ~= '' then call('SET', P .. 'once:' .. once, id, 'EX', ONCE_SECONDS) end
+records.add_bytes(work, -redis.call('HSTRLEN', work.key, 'summary:0'))
+redis.call('HDEL', work.key, 'summary:0', 'arrays:0', 'crash:0', 'loss:0', 'started', 'finished', 'expires', 'progress')
+base.store(work.key, { failed = 0, queued = base.now })
+redis.call('ZREM', schema.expiry, work.id)
+records.begin(work, 1)
+base.count('retries:request', 1)
+queue.add(work, 0, 1)
+queue.ring()
+if once then redis.call('SET', once, work.id, 'EX', records.once_seconds) end
 return 'done'

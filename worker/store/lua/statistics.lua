@@ -1,13 +1,18 @@
-local alive, processes = call('ZRANGEBYSCORE', P .. 'workers', NOW, '+inf'), 0
-for _, worker in ipairs(alive) do processes = processes + number_in(P .. 'processes', worker) end
+local base, queue, room, schema = require('base'), require('queue'), require('room'), require('schema')
+local alive, processes = redis.call('ZRANGEBYSCORE', schema.workers, base.now, '+inf'), 0
+for _, worker in ipairs(alive) do processes = processes + base.number_in(schema.processes, worker) end
 
-local oldest = NOW
-for _, least_rank in ipairs({ 0, BATCH_RANK }) do
-  local task = call('ZRANGEBYSCORE', QUEUE, least_rank, '+inf', 'LIMIT', 0, 1)[1]
-  local work = task and parse_task(task)
-  if work then oldest = math.min(oldest, number_in(work.key, 'queued')) end
+local oldest = base.now
+for _, least_rank in ipairs({ 0, queue.batch_rank }) do
+  local task = queue.first(least_rank, '+inf')
+  local work = task and queue.parse(task)
+  if work then oldest = math.min(oldest, work.queued) end
 end
 
-local used, most = memory()
-local stored = number_in(P .. 'usage', ARGV[1])
-return { #alive, processes, call('ZCARD', LEASES), NOW - oldest, used, most, stored, call('HGETALL', COUNTERS) }
+local used, most = room.memory()
+local figures = {
+  workers = #alive, processes = processes, running_tasks = redis.call('ZCARD', schema.leases),
+  oldest_queued_seconds = (base.now - oldest) / 1000, redis_used_bytes = used, redis_max_bytes = most,
+  own_stored_bytes = base.number_in(schema.usage, args.owner),
+}
+return { cjson.encode(figures), redis.call('HGETALL', schema.counters) }

@@ -1,17 +1,19 @@
 -- Every worker runs this about once a second.
-local worker, processes, lease_ms, reclaim = unpack(ARGV)
+local base, leases, queue = require('base'), require('leases'), require('queue')
+local records, schema = require('records'), require('schema')
+
 -- A sweep that waited in a frozen Redis finds every lease lapsed, its own worker's too. The renewals
 -- waited with it, so it must not judge them.
-local on_time = tonumber(call('ZSCORE', P .. 'workers', worker) or 0) > NOW
-call('ZADD', P .. 'workers', NOW + lease_ms, worker)
-call('HSET', P .. 'processes', worker, processes)
-for _, gone in ipairs(call('ZRANGEBYSCORE', P .. 'workers', '-inf', NOW)) do
-  call('ZREM', P .. 'workers', gone)
-  call('HDEL', P .. 'processes', gone)
+local on_time = tonumber(redis.call('ZSCORE', schema.workers, args.worker) or 0) > base.now
+redis.call('ZADD', schema.workers, base.now + args.lease_ms, args.worker)
+redis.call('HSET', schema.processes, args.worker, args.processes)
+for _, gone in ipairs(base.due(schema.workers)) do
+  redis.call('ZREM', schema.workers, gone)
+  redis.call('HDEL', schema.processes, gone)
 end
-if reclaim == '1' and on_time then
-  for _, task in ipairs(call('ZRANGEBYSCORE', LEASES, '-inf', NOW)) do hand_back(task, 'loss') end
+if args.reclaim and on_time then
+  for _, task in ipairs(base.due(schema.leases)) do leases.hand_back(task, 'loss') end
 end
-forget_expired(2000)
-ring()
-return call('HGETALL', HOLDERS)
+records.forget_expired(2000)
+queue.ring()
+return redis.call('HGETALL', schema.holders)

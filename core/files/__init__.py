@@ -1,0 +1,1 @@
+"""The one home of readers and writers: recordings in and out, and matrices in. `formats/` has each format."""

@@ -1,0 +1,51 @@
+"""NumPy's .npy. The shape is read from the header, so limits hold before any data is."""
+
+import math
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.arrays import Floats
+from core.errors import InvalidInputError, quoted
+from core.files.columns import Column
+from core.files.contents import Hints, Limits, Signals, check_real, series_of
+from core.files.framing import Outline
+
+
+def read_npy(path: Path) -> NDArray[Any]:
+    """The array is mapped, not loaded."""
+    with path.open("rb") as file:
+        try:
+            major, _ = np.lib.format.read_magic(file)
+            read = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
+            shape, fortran_order, dtype = read(file)
+        except (ValueError, TypeError, SyntaxError, TokenError):
+            raise InvalidInputError("the .npy header is damaged") from None
+        start = file.tell()
+    if dtype.hasobject:
+        raise InvalidInputError("the .npy file holds pickled objects, which are never opened; save numbers")
+    check_real(dtype)
+    promised, present = math.prod(shape) * dtype.itemsize, path.stat().st_size - start
+    if promised != present or min(shape, default=1) < 0:
+        raise InvalidInputError(
+            f"the .npy header promises shape {quoted(shape)} in {promised} bytes, but {present} follow it"
+        )
+    if present == 0:
+        raise InvalidInputError(f"the array has shape {quoted(shape)}, and so no entries")
+    return np.memmap(path, dtype, "r", start, shape, "F" if fortran_order else "C")
+
+
+def read_signals(path: Path, _: Hints) -> Signals:
+    return Signals([Column(i, values) for i, values in enumerate(series_of(read_npy(path)), 1)])
+
+
+def read_matrix(path: Path, _: Hints, __: Limits) -> NDArray[Any]:
+    return read_npy(path)
+
+
+def write(path: Path, samples: Floats, _: Outline) -> None:
+    with path.open("wb") as file:
+        np.save(file, samples)

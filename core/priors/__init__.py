@@ -1,0 +1,31 @@
+"""What `bayes` may assume of a signal's coefficients. Each prior learns its parameters from the frame."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from core.arrays import Floats
+from core.bases import Basis
+from core.priors.sparse import SparsePrior
+from core.priors.spectrum import SpectrumPrior
+
+
+class Prior(Protocol):
+    def denoise(self, view: Floats, noise: float) -> tuple[Floats, Floats]:
+        """The posterior means and variances of x, from view = x + N(0, noise). Learns as it goes."""
+
+    def is_plainly_right(self) -> bool:
+        """Whether what it has seen leaves no reason to try the priors after it."""
+
+
+class Candidate(NamedTuple):
+    make: Callable[[Basis, int | None], Prior]  # from the basis, and the sparsity if one was hinted
+    handicap: float = 0.0
+    """Nats by which a prior with more to learn must win."""
+    has_zeros: bool = False
+    """Whether it offers what `SparsePrior` does, so that its answer can be refined."""
+
+
+PRIORS = (
+    Candidate(lambda basis, k: SparsePrior(basis.n, float(k or 0.02 * basis.n)), has_zeros=True),
+    Candidate(lambda basis, _: SpectrumPrior(basis.bands), handicap=8.0),
+)

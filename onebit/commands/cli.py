@@ -1,0 +1,51 @@
+"""The `onebit` command. Each command imports what it needs when it runs, so that all start quickly."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from core.errors import OneBitError as ServiceError
+from onebit.commands import demo, encode, matrix, plan, reproduce, serve, submit
+from onebit.commands.terminal import complain
+from onebit.library.errors import OneBitError as ClientError
+
+cli = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+_RUNNING = demo.demo, serve.serve, serve.api, serve.worker
+for command in (
+    *_RUNNING,
+    encode.encode,
+    submit.submit,
+    matrix.upload_matrix,
+    plan.plan,
+    reproduce.reproduce,
+):
+    cli.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(version("onebit"))
+        raise typer.Exit
+
+
+@cli.callback()
+def _describe(
+    _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Rebuild signals from one bit per measurement."""
+
+
+def main() -> None:
+    try:
+        cli(prog_name="onebit")
+    except (ServiceError, ClientError) as error:
+        complain(str(error))
+        sys.exit(1)
+    except OSError as error:
+        complain(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        sys.exit(1)

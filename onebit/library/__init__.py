@@ -1,0 +1,1 @@
+"""What a program imports, through `onebit` itself: the client and the encoder."""

@@ -1,0 +1,105 @@
+"""HTTP with retries that are safe, and problems turned into exceptions."""
+
+import json
+import random
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+import httpx
+import numpy as np
+
+from onebit.library.errors import RequestError, UnreachableError
+
+Outcome = TypeVar("Outcome")
+
+_TIMEOUT = httpx.Timeout(120, connect=5)
+_PASSING = (429, 502, 503, 504)
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 4.0
+
+
+def to_json(value: object) -> bytes:
+    return json.dumps(value, separators=(",", ":"), default=_from_numpy).encode()
+
+
+def _from_numpy(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"a {type(value).__name__} cannot be sent as JSON")
+
+
+def read_json(response: httpx.Response) -> Any:
+    try:
+        return json.loads(response.read())
+    except ValueError:
+        raise UnreachableError(f"{response.url.host} answered, but not as a onebit service does") from None
+
+
+class Transport:
+    def __init__(self, url: str, api_key: str | None, patience: float) -> None:
+        headers = {b"Authorization": f"Bearer {api_key.strip()}".encode()} if api_key else {}
+        try:
+            self.http = httpx.Client(
+                base_url=url if "://" in url else f"http://{url}", headers=headers, timeout=_TIMEOUT
+            )
+        except httpx.InvalidURL as error:
+            raise UnreachableError(f"{url!r} is not an address: {error}") from None
+        self._patience = patience
+
+    def call(
+        self,
+        method: str,
+        path: str,
+        read: Callable[[httpx.Response], Outcome],
+        *,
+        body: bytes | Path | None = None,
+        query: dict[str, Any] | None = None,
+        idempotency_key: str | None = None,
+        repeatable: bool = True,
+    ) -> Outcome:
+        """`read` runs inside the retries, so a download that breaks off starts again.
+
+        A request that is not `repeatable` is sent again only if it surely had no effect.
+        """
+        headers = {b"Idempotency-Key": idempotency_key.encode()} if idempotency_key else {}
+        query = {name: value for name, value in (query or {}).items() if value is not None}
+        give_up_at, pause = None, _FIRST_PAUSE
+        while True:
+            content = _pieces(body) if isinstance(body, Path) else body
+            try:
+                with self.http.stream(
+                    method, path, content=content, params=query, headers=headers
+                ) as response:
+                    if response.is_success:
+                        return read(response)
+                    failure: Exception = _refusal(response)
+                passing = response.status_code in (_PASSING if repeatable else (429,))
+                asked = response.headers.get("retry-after", "")
+            except httpx.TransportError as error:
+                where = self.http.base_url.copy_with(userinfo=b"")
+                failure = UnreachableError(f"No answer from {where}: {error or type(error).__name__}")
+                hopeless = isinstance(error, httpx.UnsupportedProtocol | httpx.LocalProtocolError)
+                passing, asked = not hopeless and (repeatable or isinstance(error, httpx.ConnectError)), ""
+            give_up_at = give_up_at or time.monotonic() + self._patience
+            # The jitter keeps a fleet that was refused together from returning together.
+            wait = (int(asked) if asked.isdecimal() else 0) + pause * random.uniform(0.5, 1)
+            if not passing or time.monotonic() + wait > give_up_at:
+                raise failure
+            time.sleep(wait)
+            pause = min(2 * pause, _LONGEST_PAUSE)
+
+
+def _pieces(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        yield from iter(lambda: file.read(1 << 20), b"")
+
+
+def _refusal(response: httpx.Response) -> RequestError:
+    try:
+        problem = json.loads(response.read())
+        return RequestError(problem["detail"], response.status_code, problem["code"], problem["field"])
+    except (ValueError, KeyError, TypeError):  # a proxy's page, or some other server's
+        return RequestError(
+            f"The answer was {response.status_code} {response.reason_phrase}.", response.status_code
+        )

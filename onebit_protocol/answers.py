@@ -1,0 +1,186 @@
+"""The answers, as the API writes them, the OpenAPI document describes them, and the client reads them.
+
+A new field has a default and comes last, since released programs build these by position.
+"""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
+from enum import StrEnum
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from typing_extensions import TypedDict  # pydantic cannot read typing's own before Python 3.12
+
+from onebit_protocol import known_to
+
+StopReason: TypeAlias = Literal["consistent", "converged", "max_iterations", "diverged"]
+
+
+class Status(StrEnum):
+    QUEUED = "queued"
+    RUNNING = "running"
+    SUCCEEDED = "succeeded"
+    FAILED = "failed"
+    CANCELLED = "cancelled"
+
+    @property
+    def ended(self) -> bool:
+        return self not in (Status.QUEUED, Status.RUNNING)
+
+
+@dataclass(eq=False)
+class _InSchemaAs:
+    schema: dict[str, Any]
+
+    def __get_pydantic_core_schema__(self, *_: object) -> dict[str, Any]:
+        return dict(self.schema)
+
+
+_Floats = Annotated[NDArray[Any], _InSchemaAs({"type": "list", "items_schema": {"type": "float"}})]
+_Indices = Annotated[NDArray[Any], _InSchemaAs({"type": "list", "items_schema": {"type": "int"}})]
+_Time = Annotated[str, _InSchemaAs({"type": "datetime"})]
+_Status = Annotated[str, _InSchemaAs({"type": "literal", "expected": list(map(str, Status))})]
+
+
+def _sometimes(description: str) -> dict[str, Any]:
+    """The metadata of a field that is left out of the JSON when it is None."""
+    return {"description": description, "sometimes": True}
+
+
+class _Answer:
+    @classmethod
+    def from_json(cls, answer: Mapping[str, Any]) -> Self:
+        needed = {each.name: None for each in fields(cls) if each.default is MISSING}  # type: ignore[arg-type]
+        return cls(**needed | known_to(cls, answer))
+
+    def to_json(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None or self._always(name)}
+
+    @classmethod
+    def _always(cls, name: str) -> bool:
+        return "sometimes" not in cls.__dataclass_fields__[name].metadata  # type: ignore[attr-defined]
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, schema: Any, describe: Any) -> Any:
+        described = describe.resolve_ref_schema(reference := describe(schema))
+        described["required"] = list(filter(cls._always, described["properties"]))
+        return reference
+
+
+class Error(TypedDict):
+    code: str
+    detail: str
+    field: str | None
+
+
+class Timing(TypedDict):
+    queue_ms: float
+    matrix_ms: float
+    solve_ms: float
+
+
+class Counts(TypedDict):
+    total: int
+    succeeded: int
+    failed: int
+
+
+@dataclass(frozen=True)
+class Diagnostics(_Answer):
+    consistent: bool
+    hamming_distance: int
+    hamming_error: float
+    iterations: int
+    stop_reason: StopReason
+    reliable: bool
+    estimated_snr_db: float | None
+    estimated_flip_rate: float | None
+
+
+@dataclass(frozen=True)
+class Notice(_Answer):
+    """A warning about a result, with settings to try instead where some are known."""
+
+    code: str
+    message: str
+    suggestion: dict[str, str | int] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Result(_Answer):
+    algorithm: str
+    estimate: _Floats = field(repr=False, metadata=_sometimes("n samples, of unit norm."))
+    signal: _Floats | None = field(repr=False, metadata=_sometimes("offset + norm × estimate, if sent."))
+    support: _Indices = field(repr=False, metadata=_sometimes("Ascending indices in the basis."))
+    coefficients: _Floats = field(repr=False, metadata=_sometimes("The values at those indices."))
+    diagnostics: Diagnostics
+    warnings: list[Notice]
+    timing: Timing
+
+    @classmethod
+    def from_json(cls, answer: Mapping[str, Any]) -> Self:
+        types = {"estimate": float, "signal": float, "coefficients": float, "support": np.int64}
+        arrays = {name: np.asarray(answer[name], dtype) for name, dtype in types.items() if name in answer}
+        warnings = [Notice.from_json(warning) for warning in answer["warnings"]]
+        diagnostics = Diagnostics.from_json(answer["diagnostics"])
+        return super().from_json({**answer, **arrays, "diagnostics": diagnostics, "warnings": warnings})
+
+
+@dataclass(frozen=True)
+class _Work(_Answer):
+    id: str
+    status: _Status
+    created_at: _Time
+    progress: float
+    settings: dict[str, Any]
+    """With every default filled in, and the seed as a string."""
+    _: KW_ONLY
+    started_at: _Time | None = None
+    finished_at: _Time | None = None
+    expires_at: _Time | None = None
+    attempts: int = 0
+
+    @property
+    def ended(self) -> bool:
+        return self.status not in (Status.QUEUED, Status.RUNNING)
+
+
+@dataclass(frozen=True)
+class Job(_Work):
+    label: str | None
+    error: Error | None
+    result: Result | None
+    captured_at: str | None = None
+    device_id: str | None = None
+
+    @classmethod
+    def from_json(cls, answer: Mapping[str, Any]) -> Self:
+        return super().from_json(
+            {**answer, "result": answer["result"] and Result.from_json(answer["result"])}
+        )
+
+
+@dataclass(frozen=True)
+class Batch(_Work):
+    counts: Counts
+    metadata: dict[str, Any] | None
+
+
+@dataclass(frozen=True)
+class Matrix(_Answer):
+    id: str
+    m: int
+    n: int
+    created_at: _Time = ""
+
+
+@dataclass(frozen=True)
+class Device(_Answer):
+    id: str
+    name: str
+    settings: dict[str, Any]
+    token: str | None = field(repr=False, metadata=_sometimes("Shown only when it is made."))
+    created_at: _Time = ""
+    last_seen_at: _Time | None = None
+    revoked: bool = False

@@ -1,0 +1,24 @@
+"""What may come with a frame's bits. The client, the requests, the store and the answers all follow this."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+_LARGEST = 1e300
+"""Small enough that offset + norm × estimate is finite."""
+
+
+def _optional(description: str, **limits: Any) -> Any:
+    return field(default=None, metadata={"description": description, **limits})
+
+
+@dataclass(frozen=True)
+class FrameFields:
+    """A new field is keyword-only, since released programs give these by position."""
+
+    offset: float | None = _optional("What was subtracted before measuring.", ge=-_LARGEST, le=_LARGEST)
+    norm: float | None = _optional(
+        "The Euclidean norm of what was measured. With it, the result has `signal`.", ge=0, le=_LARGEST
+    )
+    mask: bytes | None = _optional("Packed like signs, in base64. A 0 marks a bit that never arrived.")
+    label: str | None = _optional("Echoed.", max_length=256)
+    captured_at: str | None = _optional("An RFC 3339 time. Echoed.")

@@ -1,0 +1,82 @@
+-- Tasks in the hands of a process.
+local base, queue, records, schema = require('base'), require('queue'), require('records'), require('schema')
+local leases = {}
+
+-- How many times a frame may be in the hands of a process that dies. A crash is the death of that
+-- process alone, which points at the frame. A loss is any other lapsed lease, which is nearly always
+-- an outage; its limit only stops a frame that takes whole machines down from doing so for ever.
+local GIVE_UP = {
+  crash = {
+    attempts = 3, code = 'worker_crashed',
+    detail = 'The process solving this frame died on each of 3 attempts. It may need more memory than a worker has.',
+  },
+  loss = {
+    attempts = 20, code = 'worker_lost', detail = 'The whole worker was lost on each of 20 attempts at this frame.',
+  },
+}
+
+function leases.holds(holder, task)
+  return redis.call('HGET', schema.holders, task) == holder
+end
+
+function leases.drop(task)
+  redis.call('ZREM', schema.leases, task)
+  redis.call('HDEL', schema.holders, task)
+end
+
+function leases.claim(claimant)
+  local task, work, first, frames
+  repeat
+    task = claimant.takes ~= 'nothing' and queue.first(0, claimant.takes == 'jobs' and queue.batch_rank or '+inf')
+    if not task then return false end
+    redis.call('ZREM', schema.queue, task)
+    work, first, frames = queue.parse(task)
+  until work
+  redis.call('ZADD', schema.leases, base.now + claimant.lease_ms, task)
+  redis.call('HSET', schema.holders, task, claimant.holder)
+  if work.status == 'queued' then
+    records.set_status(work, 'running')
+    base.store(work.key, { started = base.now, progress = 0 })
+    redis.call('HINCRBY', work.key, 'attempts', 1)
+  end
+  local fields = { 'format', 'settings' }
+  for i = first, first + frames - 1 do
+    fields[#fields + 1], fields[#fields + 2] = 'frame:' .. i, 'bits:' .. i
+  end
+  queue.ring()
+  return { task, work.kind, work.owner, base.now - work.queued, redis.call('HMGET', work.key, unpack(fields)) }
+end
+
+function leases.hand_back(task, reason)
+  leases.drop(task)
+  local work, first, frames = queue.parse(task)
+  if not work then return end
+  base.count('retries:' .. reason, 1)
+  local limit = GIVE_UP[reason]
+  if not limit then
+    queue.add(work, first, frames)
+  else
+    -- Suspect frames go on one at a time, so that the culprit fails alone.
+    for i = first, first + frames - 1 do
+      if redis.call('HINCRBY', work.key, reason .. ':' .. i, 1) < limit.attempts then
+        queue.add(work, i, 1)
+      else
+        local failure = { code = limit.code, detail = limit.detail, field = cjson.null }
+        records.store_outcomes(work, i, { cjson.encode({ error = failure }), '' })
+      end
+    end
+  end
+  if work.kind == 'job' and records.is_active(work) then records.set_status(work, 'queued') end
+  queue.ring()
+end
+
+function leases.cancel(work)
+  if not records.is_active(work) then return end
+  queue.drop(work)
+  for _, task in ipairs(redis.call('ZRANGE', schema.leases, 0, -1)) do
+    if task:sub(1, #work.id) == work.id then leases.drop(task) end
+  end
+  records.finish(work, 'cancelled')
+end
+
+return leases

@@ -1,0 +1,117 @@
+-- The record of a job or batch: its status, the lists that it is on, and the room that it takes.
+local base, owned, room, schema = require('base'), require('owned'), require('room'), require('schema')
+local records = { once_seconds = 24 * 3600 }
+
+local FIELDS = {
+  'kind', 'owner', 'device', 'status', 'sequence', 'ttl', 'reserve', 'total', 'succeeded', 'failed', 'expires',
+  'queued', unpack(schema.usable),
+}
+
+function records.load(id)
+  local key = schema.work({ id = id })
+  local work = base.load(key, FIELDS)
+  if not work.kind then return nil end
+  work.id, work.key, work.unfinished = id, key, work.total - work.succeeded - work.failed
+  return work
+end
+
+-- Only if it has this id, kind and owner, and has not expired.
+function records.load_own(asked)
+  local work = records.load(asked.id)
+  local is_own = work and work.kind == asked.kind and work.owner == asked.owner
+  return is_own and tonumber(work.expires or math.huge) > base.now and work or nil
+end
+
+function records.is_active(work)
+  return work.status == 'queued' or work.status == 'running'
+end
+
+function records.list(work, status, present)
+  for _, scope in ipairs({ work.kind, work.device ~= '' and 'device:' .. work.device or nil }) do
+    local key = schema.list({ owner = work.owner, scope = scope, status = status })
+    if present then redis.call('ZADD', key, work.sequence, work.id) else redis.call('ZREM', key, work.id) end
+  end
+end
+
+function records.set_status(work, status)
+  if work.status == status then return end
+  if work.status then records.list(work, work.status, false) end
+  records.list(work, status, true)
+  redis.call('HSET', work.key, 'status', status)
+  work.status = status
+end
+
+function records.add_bytes(work, bytes)
+  if bytes ~= 0 then redis.call('HINCRBY', work.key, 'bytes', bytes) end
+  room.charge(work.owner, bytes)
+end
+
+-- Count frames into the backlog, or out of it, and with them the room held back for their results.
+function records.add_backlog(work, frames)
+  if frames == 0 then return end
+  base.count('backlog:' .. work.kind, frames)
+  base.count('reserved', frames * work.reserve)
+  records.add_bytes(work, frames * work.reserve)
+end
+
+-- Why these frames of the work, and `bytes` besides, cannot be taken on, or nil.
+function records.lack(work, frames, bytes, limits)
+  local full = base.number_in(schema.counters, 'backlog:' .. work.kind) + frames > limits.most_queued
+  return owned.lack(work) or room.lack(work.owner, bytes + frames * work.reserve, limits.quota)
+    or full and 'queue_full' or nil
+end
+
+function records.begin(work, frames)
+  records.add_backlog(work, frames)
+  owned.add_users(work, 1)
+  records.set_status(work, 'queued')
+end
+
+function records.finish(work, status)
+  local expires = base.now + 1000 * work.ttl
+  records.add_backlog(work, -work.unfinished)
+  owned.add_users(work, -1)
+  records.set_status(work, status)
+  base.store(work.key, { finished = base.now, expires = expires })
+  redis.call('ZADD', schema.expiry, expires, work.id)
+  base.count('ended:' .. work.kind .. ':' .. status, 1)
+  redis.call('PUBLISH', schema.ended, work.id)
+end
+
+function records.forget(work)
+  records.list(work, work.status, false)
+  records.list(work, 'all', false)
+  room.charge(work.owner, -base.number_in(work.key, 'bytes'))
+  redis.call('ZREM', schema.expiry, work.id)
+  redis.call('UNLINK', work.key)
+end
+
+function records.forget_expired(most)
+  for _, id in ipairs(base.due(schema.expiry, most)) do
+    local work = records.load(id)
+    if work then records.forget(work) else redis.call('ZREM', schema.expiry, id) end
+  end
+end
+
+-- `parts` holds a summary and its arrays for each frame from `first`. A failure has no arrays.
+function records.store_outcomes(work, first, parts)
+  local fields, bytes, frames, failed = {}, 0, #parts / 2, 0
+  for i = 0, frames - 1 do
+    local summary, arrays = parts[2 * i + 1], parts[2 * i + 2]
+    fields['summary:' .. (first + i)], fields['arrays:' .. (first + i)] = summary, arrays
+    bytes, failed = bytes + #summary + #arrays, failed + (arrays == '' and 1 or 0)
+  end
+  base.store(work.key, fields)
+  for status, amount in pairs({ succeeded = frames - failed, failed = failed }) do
+    if amount > 0 then
+      redis.call('HINCRBY', work.key, status, amount)
+      base.count('frames:' .. status, amount)
+    end
+  end
+  records.add_bytes(work, bytes)
+  records.add_backlog(work, -frames)
+  work.unfinished = work.unfinished - frames
+  if work.unfinished == 0 then records.finish(work, work.kind == 'job' and failed > 0 and 'failed' or 'succeeded') end
+end
+
+return records

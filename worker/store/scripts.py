@@ -1,0 +1,27 @@
+"""Redis's Lua has no `require`, so each script is bundled with the modules of `lua/lib/` that it uses."""
+
+import re
+from importlib.resources import files
+
+import orjson
+
+_FOLDER = files("worker.store") / "lua"
+_REQUIRE = re.compile(r"require\('(\w+)'\)")
+
+
+def bundle(script: str, generated: dict[str, str]) -> str:
+    modules: dict[str, str] = {}
+
+    def inline(required: re.Match[str]) -> str:
+        if (name := required[1]) not in modules:
+            source = generated.get(name) or (_FOLDER / "lib" / f"{name}.lua").read_text("utf-8")
+            modules[name] = f"local lib_{name} = (function()\n{_REQUIRE.sub(inline, source)}\nend)()"
+        return f"lib_{name}"
+
+    body = _REQUIRE.sub(inline, (_FOLDER / f"{script}.lua").read_text("utf-8"))
+    return "\n".join(["local args = cjson.decode(ARGV[1])", *modules.values(), body])
+
+
+def by_name(arguments: dict[str, object]) -> bytes:
+    """A script's `args`, in which None is nil. Binary values follow it in ARGV."""
+    return orjson.dumps({name: value for name, value in arguments.items() if value is not None})
