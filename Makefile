@@ -3,7 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
 
-.PHONY: demo serve test lint benchmark lock
+export PATH := $(CURDIR)/.tools/bin:$(PATH)
+
+.PHONY: demo serve test quick tools lint benchmark lock
 
 demo: $(VENV)/runtime.installed
 	$(BIN)/onebit demo $(ARGS)
@@ -12,13 +14,26 @@ serve: $(VENV)/runtime.installed
 	$(BIN)/onebit serve $(ARGS)
 
 test: $(VENV)/dev.installed
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses logical --maxprocesses 4 --dist worksteal $(ARGS)
 
-lint: $(VENV)/dev.installed
+quick: $(VENV)/dev.installed
+	$(BIN)/pytest -m "not server" $(ARGS)
+
+# The programs that Debian lacks, or has only in an old version. Needs micromamba.
+tools: .tools/installed
+
+.tools/installed: Makefile
+	micromamba create --quiet --yes --prefix "$(CURDIR)/.tools" --channel conda-forge biome=2.4 "docker-compose>=2" nodejs
+	env npm install --silent --global --prefix .tools dockerfile-utils@0.16.3
+	@touch $@
+
+lint: $(VENV)/dev.installed tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	luacheck --quiet --no-color worker
+	.tools/bin/biome lint --error-on-warnings --no-errors-on-unmatched app
 
 benchmark: $(VENV)/dev.installed
 	$(BIN)/python -m benchmarks $(ARGS)
