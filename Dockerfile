@@ -24,7 +24,8 @@ COPY --from=build /opt/onebit /opt/onebit
 USER 10001
 WORKDIR /home/onebit
 # The kernels suit the CPU that builds the image. On another model, a worker compiles as it starts.
-RUN python -c "from worker.warmup import warm_up; warm_up()"
+RUN python -c "from worker.warmup import warm_up; warm_up()" && mkdir -m 700 onebit-data
+VOLUME /home/onebit/onebit-data
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=90s \
     CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8000); c.request('GET', '/readyz'); exit(c.getresponse().status != 200)"]

@@ -1,11 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
+PINS ?= dev
 BIN := $(VENV)/bin
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
 
 export PATH := $(CURDIR)/.tools/bin:$(PATH)
 
-.PHONY: demo serve test quick tools lint benchmark lock
+.PHONY: demo serve test test-lowest quick tools lint benchmark lock
 
 demo: $(VENV)/runtime.installed
 	$(BIN)/onebit demo $(ARGS)
@@ -13,8 +14,12 @@ demo: $(VENV)/runtime.installed
 serve: $(VENV)/runtime.installed
 	$(BIN)/onebit serve $(ARGS)
 
-test: $(VENV)/dev.installed
+test: $(VENV)/$(PINS).installed
 	$(BIN)/pytest --numprocesses logical --maxprocesses 4 --dist worksteal $(ARGS)
+
+# The same tests, with every dependency at the lowest version that pyproject.toml allows.
+test-lowest:
+	$(MAKE) test VENV=.venv-lowest PINS=lowest
 
 quick: $(VENV)/dev.installed
 	$(BIN)/pytest -m "not server" $(ARGS)
@@ -42,6 +47,9 @@ benchmark: $(VENV)/dev.installed
 lock:
 	$(LOCK) pyproject.toml --extra reproduce --group dev -o requirements/dev.txt
 	$(LOCK) pyproject.toml -c requirements/dev.txt -o requirements/runtime.txt
+	$(LOCK) pyproject.toml --extra reproduce --resolution lowest-direct --no-deps --no-generate-hashes > requirements/.bounds
+	$(LOCK) pyproject.toml --extra reproduce --group dev -c requirements/.bounds -o requirements/lowest.txt
+	rm requirements/.bounds
 	$(LOCK) --group build -c requirements/dev.txt -o requirements/build.txt
 
 $(BIN)/pip:

@@ -25,7 +25,7 @@ class Gate:
         # Of "NEW replaces OLD", the first word opens what was stored under the last.
         entries = [entry.get_secret_value().encode().split() for entry in settings.api_keys]
         self._owners = [(hashlib.sha256(words[0]).digest(), _owner_of(words[-1])) for words in entries]
-        self._served = {owner for _, owner in self._owners} or {OPEN_OWNER}
+        self.served = {owner for _, owner in self._owners} or {OPEN_OWNER}
         self._devices = devices
         self._rate = settings.rate_limit
         self._buckets: LRUCache[Caller, tuple[float, float]] = LRUCache(100_000)
@@ -40,7 +40,7 @@ class Gate:
             if (device := await self._devices.authenticate(credential)) is None:
                 raise UnauthorizedError("The device token is wrong, or has been rotated or revoked.")
             # Its frames would be accepted, and then be out of everyone's reach.
-            if device.owner not in self._served:
+            if device.owner not in self.served:
                 raise UnauthorizedError("The device was registered under other keys. Register it again.")
             caller = Caller(device.owner, device.id)
         elif self._owners:

@@ -1,5 +1,6 @@
 """Request bodies as real clients send them, read under a limit that holds before anything is allocated."""
 
+import asyncio
 import json
 import zlib
 from collections.abc import AsyncIterator, Iterator
@@ -13,7 +14,7 @@ from starlette.requests import ClientDisconnect
 from app.problems import MalformedError
 from core.errors import InvalidInputError, TooLargeError, quoted
 
-_INFLATED_PIECE = 1 << 20
+_INFLATED_PIECE = 1 << 17
 _ANY_HEADER = 32 + zlib.MAX_WBITS
 # Parsing turns two or three bytes of these into fifty or more, so they have limits of their own.
 _MOST_CONTAINERS, _MOST_VALUES = 250_000, 1_250_000
@@ -42,6 +43,8 @@ async def stream_body(request: Request, limit: int) -> AsyncIterator[bytes]:
                 if produced > limit:
                     raise _too_large(limit)
                 yield piece
+                if inflater:  # one read may inflate a thousandfold
+                    await asyncio.sleep(0)
     except ClientDisconnect:
         raise MalformedError("The connection closed before the body ended.") from None
     if inflater and not inflater.finished:
@@ -62,7 +65,7 @@ def parse_json(body: bytes, content_type: str) -> dict[str, Any]:
         raise MalformedError("The body is empty, but must be a JSON object.")
     try:
         # Some base64 encoders put raw line breaks inside the string, which strict JSON forbids.
-        value = json.loads(text, strict=False, object_pairs_hook=_without_repeats)
+        value = json.loads(text, strict=False, object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:
         cut = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
         raise MalformedError(
@@ -95,7 +98,7 @@ def _decode(body: bytes, content_type: str) -> str:
         ) from None
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     fields = dict(pairs)
     if len(fields) < len(pairs):
         for name, value in pairs:

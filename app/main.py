@@ -29,10 +29,11 @@ def create_app(settings: Settings) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        listening = asyncio.create_task(service.endings.listen())
+        chores = [asyncio.create_task(chore) for chore in (service.endings.listen(), service.check_redis())]
         yield
-        listening.cancel()
-        await asyncio.wait([listening])
+        for chore in chores:
+            chore.cancel()
+        await asyncio.wait(chores)
         await service.link.client.aclose()
 
     app = FastAPI(
@@ -58,10 +59,19 @@ def create_app(settings: Settings) -> FastAPI:
 
 def run_api(settings: Settings, listener: socket.socket) -> None:
     """Serve on a bound socket until SIGTERM or SIGINT."""
+    from app.connections import Connection, allow_more_descriptors, close_stalled  # needs Unix
+
     configure_logging(settings.log_level)
     app = create_app(settings)
 
+    allow_more_descriptors()
+
     class Server(uvicorn.Server):
+        async def main_loop(self) -> None:
+            watch = asyncio.create_task(close_stalled(self.server_state.connections, settings.stall_seconds))
+            await super().main_loop()
+            watch.cancel()
+
         async def shutdown(self, sockets: list[Any] | None = None) -> None:
             # Uvicorn waits for open requests, and those that wait on a job could take a minute.
             app.state.service.endings.close()
@@ -73,7 +83,9 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
         access_log=False,
         server_header=False,
         proxy_headers=False,
+        http=Connection,
         ws="none",
+        timeout_keep_alive=settings.keep_alive_seconds,
         timeout_graceful_shutdown=5,
     )
     Server(config).run([listener])

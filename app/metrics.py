@@ -41,7 +41,7 @@ class _Collector(Collector):
         frames = CounterMetricFamily("onebit_frames", "Frames with an outcome.", labels=["status"])
         yield self._filled(frames, "frames", [Status.SUCCEEDED, Status.FAILED])
         retries = CounterMetricFamily("onebit_retries", "Tasks that were queued again.", labels=["reason"])
-        yield self._filled(retries, "retries", ["crash", "loss", "shutdown", "request"])
+        yield self._filled(retries, "retries", ["crash", "loss", "shutdown", "request", "turn"])
         bounds = [*map(str, SOLVE_BUCKETS), "+Inf"]
         counts = accumulate(now.counters.get(f"solve:{bucket}", 0) for bucket in range(len(bounds)))
         yield HistogramMetricFamily(

@@ -13,6 +13,7 @@ from app.problems import problem
 from core.errors import OneBitError
 from worker.logs import log, request_id
 from worker.settings import Settings
+from worker.store.outages import explain_shortage
 
 _PLAIN_ID = re.compile(r"[\w.-]{1,64}", re.ASCII)
 _POLICY = (
@@ -39,6 +40,8 @@ class Envelope:
         request_id.set(own_id)
         # Small HTTP clients do not follow redirects, so a trailing slash is simply the same route.
         scope["path"] = scope["path"].rstrip("/") or "/"
+        if scope["method"] == "HEAD":  # the server keeps its own scope, and so leaves the body out
+            scope = {**scope, "method": "GET"}
 
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
@@ -56,6 +59,9 @@ class Envelope:
             check_browser_rules(self._settings, scope["method"], headers)
             await self._app(scope, receive, send_with_headers)
         except Exception as error:
+            if isinstance(error, OSError) and (shortage := explain_shortage(error)):
+                log(shortage.detail, logging.WARNING)
+                error = shortage
             if not isinstance(error, OneBitError):
                 log("the request failed", logging.ERROR, exc_info=True)
                 error = OneBitError(

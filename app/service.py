@@ -2,15 +2,19 @@
 
 import asyncio
 from contextlib import suppress
+from functools import partial
 
 from app.access import Gate
-from worker.errors import UnavailableError
+from onebit_protocol.answers import Notice
+from worker.errors import NotFoundError, UnavailableError
 from worker.jobs import Caller, Kind
 from worker.settings import Settings
-from worker.store.connection import Link
+from worker.store.audit import audit, log_doubts
+from worker.store.connection import Link, connect
 from worker.store.devices import Devices
 from worker.store.endings import Endings
 from worker.store.matrices import Matrices
+from worker.store.outages import disk_full, is_disk_full
 from worker.store.records import Records, Snapshot
 
 _CONVERSIONS = 2
@@ -27,12 +31,53 @@ class Service:
         self.gate = Gate(settings, self.devices)
         self.conversions = asyncio.Semaphore(_CONVERSIONS)
 
+    async def audit(self) -> list[Notice]:
+        """What puts accepted frames at risk, or keeps new ones out."""
+        async with self.link.turn():
+            doubts = await asyncio.to_thread(self._audit)
+        if is_disk_full(self.settings.data_dir):
+            doubts.append(Notice("disk_full", disk_full().detail))
+        return doubts
+
+    async def check_redis(self) -> None:
+        """Once it answers."""
+        while True:
+            with suppress(UnavailableError):
+                return log_doubts(await self.audit())
+            await asyncio.sleep(1)
+
+    async def forget_owner(self, owner: str) -> None:
+        """Matrices go last, since the rest may use them."""
+        for kind in Kind:
+            cursor: int | None = 2**53
+            while cursor:
+                snapshots, cursor = await self.records.page(kind, Caller(owner), None, cursor, 500)
+                for work, _ in snapshots:
+                    with suppress(NotFoundError):  # it has just expired
+                        await self.records.delete(kind, Caller(owner), work.id)
+        for shelf in (self.devices, self.matrices):
+            while things := (await shelf.page(owner, None, 500))[0]:
+                for thing in things:
+                    await shelf.delete(owner, thing.id)
+
+    def _audit(self) -> list[Notice]:
+        with connect(self.settings) as client:
+            return audit(client)
+
     async def wait_for(
         self, kind: Kind, caller: Caller, work_id: str, seconds: float, *, arrays: bool
     ) -> Snapshot:
         """The work as soon as it has ended, or as it stands after `seconds`."""
         with self.endings.watch(work_id) as changed:
-            known = await self.records.get(kind, caller, work_id, arrays=arrays)
+            read = partial(self.records.get, kind, caller, work_id, arrays=arrays)
+            known, deadline = await read(), asyncio.get_running_loop().time() + seconds
+            while (
+                seconds and self.link.bulk.is_mine and not (known.work.status.ended or self.endings.closing)
+            ):
+                del known  # too large to keep while waiting
+                self.link.bulk.end_turn()
+                seconds *= await _has_changed(changed, deadline)
+                known = await read()
             return await self.follow(known, changed, seconds, arrays=arrays)
 
     async def follow(
@@ -42,12 +87,16 @@ class Service:
         work, deadline = known.work, asyncio.get_running_loop().time() + seconds
         expired = seconds == 0
         while not (expired or known.work.status.ended or self.endings.closing):
-            try:
-                async with asyncio.timeout_at(deadline):
-                    await changed.wait()
-            except TimeoutError:
-                expired = True
-            changed.clear()
+            expired = not await _has_changed(changed, deadline)
             with suppress(UnavailableError):
                 known = await self.records.get(work.kind, work.caller, work.id, arrays=arrays)
         return known
+
+
+async def _has_changed(changed: asyncio.Event, deadline: float) -> bool:
+    with suppress(TimeoutError):
+        async with asyncio.timeout_at(deadline):
+            await changed.wait()
+    was_set = changed.is_set()
+    changed.clear()
+    return was_set

@@ -7,7 +7,18 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import accuracy, faults, firmware, growth, long_frames, recordings, releases, service, solvers
+from benchmarks import (
+    accuracy,
+    fairness,
+    faults,
+    firmware,
+    growth,
+    long_frames,
+    recordings,
+    releases,
+    service,
+    solvers,
+)
 from worker.warmup import warm_up
 
 SECTIONS = {
@@ -23,6 +34,8 @@ SECTIONS = {
     "release": releases.beside_the_release,
     "waiting": growth.waiting_clients,
     "growth": growth.ten_times,
+    "fairness": fairness.small_callers,
+    "bulk": fairness.large_requests,
     "recovery": faults.recovery,
     "soak": faults.soak,
     "firmware": firmware.sizes,

@@ -1,18 +1,21 @@
 """How soon the service recovers from each fault, and a soak under random ones."""
 
 import signal
+import tempfile
 import time
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 
 from benchmarks.clients import resident_mb, running
 from benchmarks.report import print_table, timed
+from tests.support.accidents import small_disk
 from tests.support.cluster import Cluster, eventually
 from tests.support.frames import accept, endless_job, job
-from tests.support.load import FAULTS, Load
+from tests.support.load import ACCIDENTS, FAULTS, Load
 
-_KILLS, _JOBS_BETWEEN_KILLS, _SEED = 35, 150, 2026
+_FAULTS, _JOBS_BETWEEN_KILLS, _SEED = 200, 120, 2026
 
 
 def recovery() -> None:
@@ -36,21 +39,26 @@ def recovery() -> None:
 
 def soak() -> None:
     rng, dealt = np.random.default_rng(_SEED), Counter()
-    with running(workers=[1, 1]) as cluster:
+    faults = FAULTS | ACCIDENTS
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        small_disk(Path(folder, "disk"), "3g") as disk,
+        running(workers=[1, 1], data=disk, lease_seconds=3) as cluster,
+    ):
         with Load(cluster, _SEED) as load:
             load.wait_for_more(_JOBS_BETWEEN_KILLS)
             memory = {"at the start": _memory(cluster)}
-            for fault in rng.choice(list(FAULTS), _KILLS):
-                FAULTS[fault](cluster, rng)
+            for fault in rng.choice(list(faults), _FAULTS):
+                faults[fault](cluster, rng)
                 dealt[str(fault)] += 1
                 load.wait_for_more(_JOBS_BETWEEN_KILLS)
             # A restart hides a leak, so the last stretch has no kills.
             load.wait_for_more(1000)
-            memory["after the last kill and 1,000 jobs"] = _memory(cluster)
+            memory["after the last fault and 1,000 jobs"] = _memory(cluster)
             load.wait_for_more(3000)
             memory["3,000 jobs later"] = _memory(cluster)
         audit, retried = load.audit(), cluster.counter("retries:crash") + cluster.counter("retries:loss")
-    print(f"Kills: {', '.join(f'{name} {count}' for name, count in sorted(dealt.items()))}.\n")
+    print(f"Faults: {', '.join(f'{name} {count}' for name, count in sorted(dealt.items()))}.\n")
     head = ["jobs", "frames in batches", "lost", "duplicated", "wrong", "tasks run again"]
     print_table(head, [[*audit, retried]])
     print_table(

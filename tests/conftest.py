@@ -9,6 +9,7 @@ import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
+from tests.support.accidents import small_disk
 from tests.support.cluster import ONEBIT, Cluster, Process, clean_environment, eventually
 
 pytest.register_assert_rewrite("tests.support.frames", "tests.support.tools")
@@ -59,6 +60,12 @@ def http(service):
 
 
 @pytest.fixture
+def disk(tmp_path):
+    with small_disk(tmp_path / "disk", "64m") as folder:
+        yield folder
+
+
+@pytest.fixture
 def start(tmp_path):
     """Starts a cluster for this test alone."""
     with ExitStack() as clusters:
@@ -72,9 +79,9 @@ def serve(tmp_path):
     for name in ("app.py", "worker.py", "core/__init__.py"):
         (tmp_path / name).write_text("raise SystemExit('the wrong module')")
 
-    def start_serving(environment=None, **settings):
+    def start_serving(environment=None, *flags, **settings):
         (log := tmp_path / "serve.log").write_text("")
-        command = [ONEBIT[0], "-m", "onebit", "serve", "--port", "0", "--workers", "1"]
+        command = [ONEBIT[0], "-m", "onebit", "serve", "--port", "0", "--workers", "1", *flags]
         process = Process(command, clean_environment(**settings) | (environment or {}), log, tmp_path)
         cleanup.callback(process.terminate)
         url = eventually(lambda: re.search(r"ready at (\S+)", log.read_text()))[1]

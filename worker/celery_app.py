@@ -9,10 +9,10 @@ import secrets
 import signal
 import socket
 import sys
+import time
 from contextlib import suppress
 from functools import cache
 from typing import Any
-from urllib.parse import parse_qs, urlsplit
 
 import psutil
 from celery import Celery, bootsteps, signals
@@ -24,7 +24,9 @@ from threadpoolctl import threadpool_limits
 from worker.logs import configure_logging, log
 from worker.runner import Runner
 from worker.settings import Settings
-from worker.store.connection import TIMEOUT_SECONDS, passing_over_outages, redis_url
+from worker.stand_in import StandIn
+from worker.store.audit import audit, log_doubts
+from worker.store.connection import connect, connection_options, passing_over_outages
 from worker.store.schema import DOORBELL_QUEUE, DOORBELL_TASK
 from worker.sweeper import SWEEP_SECONDS, Sweeper
 from worker.warmup import warm_up
@@ -59,18 +61,12 @@ def run_worker(settings: Settings, processes: int) -> int:
 
 
 def _configure(settings: Settings) -> None:
-    url = redis_url(settings)
-    if url.startswith("unix://"):
-        parts = urlsplit(url)
-        database = parse_qs(parts.query).get("db", ["0"])[0]
-        url = f"redis+socket://{parts.netloc}{parts.path}?virtual_host={database}"
+    connection_options(settings)  # so that a mistake in the URL is told at once
     # Celery would prefer this variable, left over from another project, to the setting below.
     os.environ.pop("CELERY_BROKER_URL", None)
     celery.conf.update(
-        broker_url=url,
-        broker_use_ssl={"ssl_cert_reqs": "required"}
-        if url.startswith("rediss://") and "?" not in url
-        else False,
+        broker_url="redis://",
+        broker_transport="worker.broker:Transport",
         worker_consumer=f"{__name__}:_PromptConsumer",
         broker_connection_retry_on_startup=True,
         broker_transport_options={
@@ -79,8 +75,6 @@ def _configure(settings: Settings) -> None:
             "priority_steps": [0],
             # Kombu gives up on a silent connection after twice this. The default would take 51 s.
             "health_check_interval": 3,
-            "socket_timeout": 2 * TIMEOUT_SECONDS,
-            "socket_connect_timeout": TIMEOUT_SECONDS,
         },
         # A named exchange is a write to Redis, which would keep a worker from starting while it is full.
         task_queues=[Queue(DOORBELL_QUEUE, Exchange(""), no_declare=True)],
@@ -99,21 +93,26 @@ def _configure(settings: Settings) -> None:
 
 
 @cache
-def _runner() -> Runner:
-    return Runner(Settings(), holder=f"{os.environ[_NAME_VARIABLE]}/{os.getpid()}")
+def _runners() -> tuple[Runner, StandIn]:
+    settings, holder = Settings(), f"{os.environ[_NAME_VARIABLE]}/{os.getpid()}"
+    return (runner := Runner(settings, holder)), StandIn(settings, holder, runner)
 
 
 def _drain() -> None:
     with passing_over_outages():  # after one, the sweep rings again
-        _runner().drain()
+        _runners()[0].drain()
 
 
 def _prepare_pool_process(**_: object) -> None:
-    runner = _runner()
-    signal.signal(_STOP_SIGNAL, lambda *_: runner.stop())
+    runners = _runners()
+    signal.signal(_STOP_SIGNAL, lambda *_: [runner.stop() for runner in runners])  # type: ignore[func-returns-value]
     if os.environ.get("FORKED_BY_MULTIPROCESSING"):  # spawned, so nothing was inherited
         threadpool_limits(1)
         warm_up()
+
+
+def _finish_pool_process(**_: object) -> None:
+    _runners()[1].finish()
 
 
 def _stop_pool_processes(**_: object) -> None:
@@ -130,10 +129,14 @@ def _keep_own_logging(**_: object) -> None:
 class _PromptConsumer(Consumer):  # type: ignore[misc]
     """Celery backs off to 30 s between tries to reconnect, and has no setting for it."""
 
+    _pause = 0.0
+
     def ensure_connected(self, connection: Any) -> Any:
         def report(error: Exception, _pause: float) -> None:
             log("waiting for Redis", logging.WARNING, cause=str(error))
 
+        time.sleep(self._pause)  # a Redis that answers, but refuses writes, would be asked without a break
+        self._pause = 0.5
         return connection.ensure_connection(
             report, interval_start=1, interval_step=0, callback=maybe_shutdown
         )
@@ -147,6 +150,8 @@ class _Sweeping(bootsteps.StartStopStep):  # type: ignore[misc]
 
     def start(self, consumer: Any) -> None:
         self._sweeper = Sweeper(Settings(), os.environ[_NAME_VARIABLE], consumer.pool.num_processes)
+        with passing_over_outages(), connect(Settings()) as client:
+            log_doubts(audit(client))
         self._sweeper.sweep()
         self._timer = consumer.timer.call_repeatedly(SWEEP_SECONDS, self._sweeper.sweep)
         log("the worker is ready", processes=consumer.pool.num_processes)
@@ -163,4 +168,5 @@ class _Sweeping(bootsteps.StartStopStep):  # type: ignore[misc]
 celery.task(name=DOORBELL_TASK)(_drain)
 signals.setup_logging.connect(_keep_own_logging)
 signals.worker_process_init.connect(_prepare_pool_process)
+signals.worker_process_shutdown.connect(_finish_pool_process)
 signals.worker_shutting_down.connect(_stop_pool_processes)

@@ -4,8 +4,9 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from worker.logs import logging_failures
 from worker.store.connection import passing_over_outages
 from worker.store.leases import Leases, Task
 
@@ -19,11 +20,16 @@ class Tenure:
     task: Task
     progress: float = 0.0
     lost: bool = False
+    is_lent: bool = False
     lent_seconds: float = 0.0
     """Time in which the process solved other work."""
 
+    charged_seconds: float = 0.0
+    began: float = field(default_factory=time.monotonic)
+
     def clock(self) -> float:
-        return time.monotonic() - self.lent_seconds
+        """Seconds of its own since it was claimed."""
+        return time.monotonic() - self.began - self.lent_seconds
 
 
 class Heartbeat:
@@ -46,5 +52,7 @@ class Heartbeat:
             time.sleep(_BEAT_SECONDS)
             # Most tasks end within a beat, and cost no renewal at all.
             for tenure in (each for each in earlier if each in self._held):
-                with passing_over_outages():
-                    tenure.lost = not self._leases.renew(self._holder, tenure.task, tenure.progress)
+                with logging_failures("a lease could not be renewed"), passing_over_outages():
+                    used = 0.0 if tenure.is_lent else tenure.clock() - tenure.charged_seconds
+                    tenure.charged_seconds += used
+                    tenure.lost = not self._leases.renew(self._holder, tenure.task, tenure.progress, used)

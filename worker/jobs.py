@@ -9,6 +9,7 @@ import orjson
 
 from core.bits import BitOrder, PackedSigns
 from core.decoders import ALGORITHMS, Options
+from core.linear_maps import GENERATORS
 from onebit_protocol import known_to
 from onebit_protocol.answers import Status as Status
 from onebit_protocol.frames import FrameFields
@@ -57,6 +58,12 @@ class JobSettings(Phi):
     def uses(self) -> dict[str, str]:
         """The id of each owned thing that it needs, by kind."""
         return {"matrix": self.matrix_id or ""}
+
+    @property
+    def is_light(self) -> bool:
+        """Whether its Φ is made, and each slice of its solve done, in a small part of a second."""
+        is_transform = self.generator is not None and GENERATORS[self.generator].holds == "nothing"
+        return self.m + self.n <= 1 << 17 and (is_transform or self.m * self.n <= 1 << 22)
 
     @property
     def largest_result_bytes(self) -> int:

@@ -2,6 +2,8 @@
 
 import json
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import UTC, datetime
 
@@ -37,3 +39,12 @@ def configure_logging(level: str) -> None:
 
 def log(message: str, level: int = logging.INFO, *, exc_info: bool = False, **fields: object) -> None:
     _log.log(level, message, exc_info=exc_info, extra={"fields": fields})
+
+
+@contextmanager
+def logging_failures(message: str) -> Iterator[None]:
+    """For one round of a loop that has to go on, whatever happens."""
+    try:
+        yield
+    except Exception:
+        log(message, logging.ERROR, exc_info=True)

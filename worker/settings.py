@@ -1,6 +1,7 @@
 """The service's settings, each read from an ONEBIT_* environment variable."""
 
 import re
+from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import (
@@ -38,12 +39,15 @@ class Settings(BaseSettings):
     redis_url: SecretStr | None = None
     redis_password: SecretStr | None = None
     redis_max_memory: ByteSize = ByteSize(4096 * _MIB)
+    data_dir: Path | None = None
     log_level: Annotated[Literal["DEBUG", "INFO", "WARNING", "ERROR"], BeforeValidator(str.upper)] = "INFO"
 
     api_keys: Annotated[list[SecretStr], NoDecode, BeforeValidator(_split), AfterValidator(_check_keys)] = []
     allowed_hosts: Annotated[list[str], NoDecode, BeforeValidator(_split)] = []
     allow_open_network: bool = False
     published_on: str | None = None
+    keep_alive_seconds: PositiveInt = 50
+    stall_seconds: float = Field(default=45, ge=1)
 
     max_n: PositiveInt = 1 << 20
     max_m: PositiveInt = 1 << 22
@@ -53,6 +57,7 @@ class Settings(BaseSettings):
     max_matrix_bytes: ByteSize = ByteSize(512 * _MIB)
     max_batch_frames: PositiveInt = 10_000
     max_queued_frames: PositiveInt = 200_000
+    max_device_queued_frames: PositiveInt = 20_000
     quota_bytes: ByteSize = ByteSize(2048 * _MIB)
     rate_limit: PositiveFloat = 5000
     default_ttl_seconds: PositiveInt = _DAY

@@ -25,15 +25,21 @@ class Systems:
         self._cache: LRUCache[tuple[Phi, str], System] = LRUCache(
             budget_bytes, getsizeof=lambda system: system.nbytes + _OBJECT_BYTES
         )
+        self._oversized: dict[tuple[Phi, str], System] = {}
+        """The last that was too large for the cache. Solving with it took that memory anyway."""
         self._read_matrix = read_matrix
 
     def get(self, owner: str, settings: JobSettings) -> System:
         # A matrix's id follows from its content, and the job's owner was checked on the way in.
         key = settings.phi, settings.basis
-        if (system := self._cache.get(key)) is None:
+        if (system := self._cache.get(key) or self._oversized.get(key)) is None:
+            if not settings.is_light:
+                self._oversized.clear()  # before its successor is built, so that the two never add up
             system = System(self._build(owner, settings.phi), make_basis(settings.basis, settings.n))
             if self._cache.getsizeof(system) <= self._cache.maxsize:
                 self._cache[key] = system
+            else:
+                self._oversized = {key: system}
         return system
 
     def rivals(self, owner: str, settings: JobSettings) -> Iterator[tuple[str, System]]:

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import AsyncIterator, Callable
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -14,15 +15,17 @@ from app.routes.context import Call, Context, GuardedRoute
 from app.routes.submission import starts_work, submit
 from app.schemas.answers import Page
 from app.schemas.requests import BatchRequest, ResultsQuery, WaitQuery, WorkPageQuery
+from app.spools import set_aside
+from core.decoders import Options
 from core.errors import TooLargeError
 from onebit_protocol.answers import Batch
 from worker.errors import ConflictError
 from worker.jobs import Kind, Work
-from worker.store.records import StoredFrame
+from worker.store.records import Snapshot, StoredFrame, Submission
 
 router = APIRouter(prefix="/v1/batches", tags=["batches"], route_class=GuardedRoute)
 
-_SAMPLES_PER_READ, _MOST_FRAMES_PER_READ = 1 << 16, 256
+_SAMPLES_PER_READ, _MOST_FRAMES_PER_READ = 1 << 15, 128
 _JSON_LINES, _BINARY = "application/x-ndjson", "application/octet-stream"
 
 
@@ -35,11 +38,14 @@ async def submit_a_batch(call: Call, body: BatchRequest, query: Annotated[WaitQu
         raise TooLargeError(
             f"frames holds {len(body.frames)} frames, but the limit is {most}", field="frames"
         )
-    settings = await call.resolve(body)
+    settings = await call.resolve(body, Kind.BATCH)
     uploads = await run_in_threadpool(body.uploads, settings)
-    batch, status = await submit(
-        call, Kind.BATCH, settings, uploads, wait=call.wait_seconds(query), metadata=body.metadata
-    )
+    names_ttl = body.ttl_seconds is not None
+    submission = Submission(Kind.BATCH, call.caller, settings, uploads, body.metadata, names_ttl=names_ttl)
+    return await submit(call, submission, _respond, wait=call.wait_seconds(query))
+
+
+async def _respond(batch: Snapshot, status: int) -> Response:
     return json_response(render_batch(batch.work), status, f"/v1/batches/{batch.work.id}")
 
 
@@ -69,6 +75,8 @@ async def read_a_batch(call: Call, batch_id: str, query: Annotated[WaitQuery, Qu
 async def stream_the_results(call: Call, batch_id: str, query: Annotated[ResultsQuery, Query()]) -> Response:
     """JSON Lines in frame order, or once the batch has ended one array, with NaN rows for failures."""
     work = (await call.service.records.get(Kind.BATCH, call.caller, batch_id)).work
+    # A download may be slow, and needs none of what can be large.
+    work = replace(work, settings=replace(work.settings, options=Options(work.settings.options.algorithm)))
     if query.format == "jsonl":
 
         def line(index: int, stored: StoredFrame) -> bytes:
@@ -121,8 +129,22 @@ async def _stream(
 ) -> AsyncIterator[bytes]:
     """A bounded number of samples is in memory at a time, however large the batch."""
     yield start
-    step = min(max(_SAMPLES_PER_READ // work.settings.n, 1), _MOST_FRAMES_PER_READ)
+    step = (
+        min(max(_SAMPLES_PER_READ // work.settings.n, 1), _MOST_FRAMES_PER_READ)
+        if arrays
+        else _MOST_FRAMES_PER_READ
+    )
     for first in range(0, work.total, step):
         indices = range(first, min(first + step, work.total))
+        async for piece in await _encode(call, work, indices, encode, arrays):
+            yield piece
+
+
+async def _encode(
+    call: Context, work: Work, indices: range, encode: Callable[[int, StoredFrame], bytes], arrays: bool
+) -> AsyncIterator[bytes]:
+    with (bulk := call.service.link.bulk).ending_turn():
+        if arrays and work.settings.n > _SAMPLES_PER_READ:
+            await bulk.take_turn()
         frames = await call.service.records.frames(work, indices, arrays=arrays)
-        yield await run_in_threadpool(b"".join, map(encode, indices, frames))
+        return await set_aside(await run_in_threadpool(b"".join, map(encode, indices, frames)))

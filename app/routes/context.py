@@ -8,16 +8,21 @@ from typing import Annotated, Any, ClassVar
 from fastapi import Depends, Request, Response
 from fastapi.routing import APIRoute
 
-from app.bodies import parse_json, read_body
+from app.bodies import parse_json, stream_body
+from app.forms import is_multipart, multipart, read_multipart, read_url_encoded
 from app.problems import ForbiddenError
 from app.schemas.requests import MOST_WAIT_SECONDS, WaitQuery
 from app.schemas.settings import SettingsRequest
 from app.service import Service
-from core.errors import InvalidInputError
-from worker.jobs import Caller, JobSettings
+from app.spools import Later, new_spool, pieces_of, spooled
+from core.errors import InvalidInputError, OneBitError
+from worker.jobs import Caller, JobSettings, Kind
+from worker.store.bulk import LARGE_BYTES, Bulk
 from worker.store.devices import Device
+from worker.store.matrices import Matrix
 
-_PREFERRED_WAIT = re.compile(r'\bwait\s*=\s*"?(\d{1,9})', re.IGNORECASE | re.ASCII)
+_PREFERRED_WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?(\d{1,9})', re.IGNORECASE | re.ASCII)
+_QUOTED_WORDS = re.compile(r'"(?!\d+")(?:[^"\\]|\\.)*"')
 _LONGEST_IDEMPOTENCY_KEY = 255
 
 
@@ -27,9 +32,12 @@ class Context:
     request: Request
     caller: Caller
     device: Device | None
+    body: bytes | dict[str, Any] = b""
+    """Of a device's upload: its bytes, or the fields of its form."""
 
     def wait_seconds(self, query: WaitQuery) -> float:
-        preferred = _PREFERRED_WAIT.search(self.request.headers.get("prefer", ""))
+        preferences = ",".join(self.request.headers.getlist("prefer"))[:1000]
+        preferred = _PREFERRED_WAIT.search(_QUOTED_WORDS.sub("", preferences))
         asked = query.wait if query.wait is not None else float(preferred[1]) if preferred else 0.0
         return min(asked, MOST_WAIT_SECONDS)
 
@@ -43,9 +51,23 @@ class Context:
             )
         return key
 
-    async def resolve(self, asked: SettingsRequest) -> JobSettings:
+    async def resolve(self, asked: SettingsRequest, kind: Kind | None = None) -> JobSettings:
+        """A repeat of work of this kind is judged as its first sending was, whatever has changed since."""
+        limits = self.service.settings
         matrix = asked.matrix_id and await self.service.matrices.find(self.caller.owner, asked.matrix_id)
-        return asked.resolve(self.service.settings, matrix or None)
+        try:
+            return asked.resolve(limits, matrix or None)
+        except OneBitError:
+            key = self.idempotency_key
+            if not (first := kind and key and await self.service.records.repeated(kind, self.caller, key)):
+                raise
+        then = first.settings
+        sizes = {"max_m": then.m, "max_n": then.n, "max_ttl_seconds": then.ttl_seconds}
+        sizes |= dict.fromkeys(("max_philox_entries", "max_float_entries"), then.m * then.n)
+        allowed = limits.model_copy(
+            update={name: max(getattr(limits, name), size) for name, size in sizes.items()}
+        )
+        return asked.resolve(allowed, Matrix(then.matrix_id or "", then.m, then.n, 0))
 
 
 class GuardedRoute(APIRoute):
@@ -57,17 +79,55 @@ class GuardedRoute(APIRoute):
         handle = super().get_route_handler()
 
         async def guarded(request: Request) -> Response:
-            service: Service = request.app.state.service
-            caller, device = await service.gate.admit(request.headers)
-            if device and not self.admits_devices:
-                raise ForbiddenError("A device's token can only upload frames and read that device's jobs.")
-            request.scope["onebit"] = Context(service, request, caller, device)
-            if self.body_field is not None:
-                body = await read_body(request, service.settings.max_body_bytes)
-                request = _ParsedRequest(request, parse_json(body, request.headers.get("content-type", "")))
-            return await handle(request)
+            bulk: Bulk = request.app.state.service.link.bulk
+            with bulk.ending_turn():
+                try:
+                    response = await handle(await self._receive(request))
+                finally:
+                    request.scope.pop("onebit", None)
+                if isinstance(response, Later):
+                    bulk.end_turn()
+                    response = await response.resume()
+                return await spooled(response)
 
         return guarded
+
+    async def _receive(self, request: Request) -> Request:
+        service: Service = request.app.state.service
+        caller, device = await service.gate.admit(request.headers)
+        if device and not self.admits_devices:
+            raise ForbiddenError("A device's token can only upload frames and read that device's jobs.")
+        is_upload = self.admits_devices and request.method == "POST"
+        if not (is_upload or self.body_field):
+            request.scope["onebit"] = Context(service, request, caller, device)
+            return request
+        if has_large_settings := service.link.bulk.is_mine:  # the body may be slow to come
+            device = None
+            service.link.bulk.end_turn()
+        body = await _read(request, service, is_upload)
+        if has_large_settings:
+            caller, device = await service.gate.admit(request.headers)
+        if is_upload:
+            request.scope["onebit"] = Context(service, request, caller, device, body)
+            return request
+        request.scope["onebit"] = Context(service, request, caller, device)
+        content_type = request.headers.get("content-type", "")
+        if isinstance(body, bytes):
+            body = read_url_encoded(body, content_type) or parse_json(body, content_type)
+        return _ParsedRequest(request, body)
+
+
+async def _read(request: Request, service: Service, is_upload: bool) -> bytes | dict[str, Any]:
+    with new_spool() as spool:
+        async for piece in stream_body(request, service.settings.max_body_bytes):
+            spool.write(piece)
+        if spool.tell() > LARGE_BYTES:
+            await service.link.bulk.take_turn()
+        if is_multipart(request.headers):
+            async with multipart(request.headers, pieces_of(spool)) as form:
+                return await read_multipart(form, file_is_signs=is_upload)
+        spool.seek(0)
+        return spool.read()
 
 
 class DeviceRoute(GuardedRoute):

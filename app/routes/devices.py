@@ -4,7 +4,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from app.bodies import parse_json, read_body
+from app.bodies import parse_json
+from app.forms import read_url_encoded
 from app.problems import ForbiddenError, UnauthorizedError
 from app.rendering import json_response, render_device
 from app.routes.context import Call, DeviceRoute, GuardedRoute
@@ -39,7 +40,11 @@ async def register_a_device(call: Call, body: DeviceRequest) -> Response:
 
 
 list_devices, read_a_device, delete_a_device = add_owned_routes(
-    router, Devices, render_device, Device, "Its token stops working. Its jobs stay until they expire."
+    router,
+    Devices,
+    render_device,
+    Device,
+    "Its token stops. Its queued jobs are cancelled, and all stay until they expire.",
 )
 
 
@@ -64,13 +69,15 @@ async def upload_a_frame(call: Call, device_id: str, query: Annotated[DeviceFram
     if call.device.id != device_id:
         raise ForbiddenError("The token belongs to another device.")
     settings, content_type = call.device.settings, call.request.headers.get("content-type", "")
-    body = await read_body(call.request, call.service.settings.max_body_bytes)
-    # The JSON form is always longer than the bits, so it is known even when `curl -d` mislabels it.
-    looks_like_json = len(body) != packed_size(settings.m) and body.startswith(b"{") and b'"signs"' in body
-    if "json" in content_type.lower() or looks_like_json:
-        from_query = {name: value for name, value in query if name in FrameRequest.model_fields}
-        frame = validate(FrameRequest, from_query | parse_json(body, content_type))
-        return await submit_job(
-            call, settings, frame.upload(frame.decoded_signs(), settings, frame.seed), query
-        )
-    return await submit_job(call, settings, query.upload(body, settings, query.seed), query)
+    if isinstance(body := call.body, bytes):
+        # JSON and forms are always longer than the bits, so they are known even if `curl -d` mislabels them.
+        has_fields = len(body) != packed_size(settings.m) and b"signs" in body
+        if has_fields and (form := read_url_encoded(body, content_type)):
+            body = form
+        elif "json" in content_type.lower() or (has_fields and body.startswith(b"{")):
+            body = parse_json(body, content_type)
+        else:
+            return await submit_job(call, settings, query.upload(body, settings, query.seed), query)
+    from_query = {name: value for name, value in query if name in FrameRequest.model_fields}
+    frame = validate(FrameRequest, from_query | body)
+    return await submit_job(call, settings, frame.upload(frame.decoded_signs(), settings, frame.seed), query)

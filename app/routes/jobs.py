@@ -19,8 +19,9 @@ read_router = APIRouter(prefix="/v1/jobs", tags=["jobs"], route_class=DeviceRout
 @router.post("", **starts_work(Job))
 async def submit_a_job(call: Call, body: JobRequest, query: Annotated[JobQuery, Query()]) -> Response:
     """Queue one frame's signs for reconstruction."""
-    settings = await call.resolve(body)
-    return await submit_job(call, settings, body.upload(body.decoded_signs(), settings), query)
+    settings = await call.resolve(body, Kind.JOB)
+    upload = body.upload(body.decoded_signs(), settings)
+    return await submit_job(call, settings, upload, query, body.ttl_seconds is not None)
 
 
 @read_router.get("", response_model=Page[Job])
@@ -38,7 +39,9 @@ async def read_a_job(call: Call, job_id: str, query: Annotated[JobQuery, Query()
     """An unknown or expired id is a 404."""
     wait, arrays = call.wait_seconds(query), query.view != "summary"
     return await job_response(
-        await call.service.wait_for(Kind.JOB, call.caller, job_id, wait, arrays=arrays), query.view
+        call.service.link.bulk,
+        await call.service.wait_for(Kind.JOB, call.caller, job_id, wait, arrays=arrays),
+        query.view,
     )
 
 
@@ -46,7 +49,9 @@ async def read_a_job(call: Call, job_id: str, query: Annotated[JobQuery, Query()
 async def cancel_a_job(call: Call, job_id: str) -> Response:
     """Stop it, even in mid-solve. A job that has already ended is left as it is."""
     await call.service.records.cancel(Kind.JOB, call.caller, job_id)
-    return await job_response(await call.service.records.get(Kind.JOB, call.caller, job_id), "summary")
+    return await job_response(
+        call.service.link.bulk, await call.service.records.get(Kind.JOB, call.caller, job_id), "summary"
+    )
 
 
 @router.post("/{job_id}/retry", **starts_work(Job))
@@ -56,7 +61,11 @@ async def retry_a_job(call: Call, job_id: str, query: Annotated[JobQuery, Query(
     wait, arrays = call.wait_seconds(query), query.view != "summary"
     job = await call.service.wait_for(Kind.JOB, call.caller, job_id, wait, arrays=arrays)
     return await job_response(
-        job, query.view, 200 if wait and job.work.status.ended else 202, f"/v1/jobs/{job_id}"
+        call.service.link.bulk,
+        job,
+        query.view,
+        200 if wait and job.work.status.ended else 202,
+        f"/v1/jobs/{job_id}",
     )
 
 

@@ -1,17 +1,23 @@
 """/v1/matrices: a user's own Φ, named by its content."""
 
+import shutil
+from collections.abc import AsyncIterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Annotated
+from typing import Annotated, BinaryIO
 
 from fastapi import APIRouter, Query, Response
+from fastapi.concurrency import run_in_threadpool
 
 from app.bodies import stream_body
 from app.conversion import convert_matrix
+from app.forms import is_multipart, lone_file, multipart
 from app.rendering import json_response, render_matrix
 from app.routes.context import Call, GuardedRoute
 from app.routes.owned import add_owned_routes
+from app.schemas.explain import validate
 from app.schemas.requests import MatrixQuery
+from core.errors import InvalidInputError
 from onebit_protocol.answers import Matrix
 from worker.store.matrices import Matrices
 
@@ -33,13 +39,27 @@ async def upload_a_matrix(call: Call, query: Annotated[MatrixQuery, Query()]) ->
         uploaded, converted = Path(folder, "uploaded"), Path(folder, "converted")
         limit = service.settings.max_matrix_bytes + _HEADER_ALLOWANCE
         with uploaded.open("wb") as file:
-            async for piece in stream_body(call.request, limit):
-                file.write(piece)
+            query = await _save(call, stream_body(call.request, limit), file, query)
         async with service.conversions:
             matrix_id, m, n = await convert_matrix(uploaded, converted, query, service.settings)
         with converted.open("rb") as content:
             matrix = await service.matrices.add(call.caller.owner, matrix_id, m, n, content)
     return json_response(render_matrix(matrix), 201)
+
+
+async def _save(call: Call, pieces: AsyncIterator[bytes], file: BinaryIO, query: MatrixQuery) -> MatrixQuery:
+    """The fields of a form are the query's."""
+    if not is_multipart(call.request.headers):
+        async for piece in pieces:
+            file.write(piece)
+        return query
+    async with multipart(call.request.headers, pieces, most_fields=2) as form:
+        if (attached := lone_file(form)) is None:
+            raise InvalidInputError(
+                "the form must hold one matrix file, as from curl -F file=@phi.npy", field="matrix"
+            )
+        await run_in_threadpool(shutil.copyfileobj, attached.file, file)
+        return validate(MatrixQuery, dict(query) | {k: v for k, v in form.items() if isinstance(v, str)})
 
 
 list_matrices, read_a_matrix, delete_a_matrix = add_owned_routes(

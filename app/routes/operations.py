@@ -9,6 +9,7 @@ from app.routes.context import Call, GuardedRoute
 from app.schemas.answers import Health, Life, ServiceStatus
 from worker.errors import UnavailableError
 from worker.jobs import Kind
+from worker.store.outages import disk_full, is_disk_full
 from worker.store.statistics import read_statistics
 
 open_router = APIRouter(tags=["operations"])
@@ -24,6 +25,8 @@ async def check_life(request: Request) -> Life:
 @open_router.get("/readyz")
 async def check_readiness(request: Request) -> Health:
     """Redis answers, and a worker has compiled its kernels and is taking jobs."""
+    if is_disk_full(request.app.state.service.settings.data_dir):
+        raise disk_full()
     if not (await read_statistics(request.app.state.service.link)).workers:
         raise UnavailableError("No worker is ready. Jobs are accepted, and wait for one.", code="no_workers")
     return Health(status="ready")
@@ -35,7 +38,9 @@ async def read_the_status(call: Call) -> ServiceStatus:
     statistics = await read_statistics(call.service.link, call.caller.owner)
     queued = {f"queued_{kind}_frames": int(statistics.counters.get(f"backlog:{kind}", 0)) for kind in Kind}
     own = {"stored_bytes": statistics.own_stored_bytes, "quota_bytes": call.service.settings.quota_bytes}
-    return ServiceStatus.model_validate(vars(statistics) | queued | own)
+    return ServiceStatus.model_validate(
+        vars(statistics) | queued | own | {"warnings": await call.service.audit()}
+    )
 
 
 @router.get("/metrics", response_class=PlainTextResponse)

@@ -1,6 +1,6 @@
 """The one path by which a job, a device's frame and a batch are accepted and answered."""
 
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 from fastapi import Response
@@ -9,7 +9,9 @@ from fastapi.concurrency import run_in_threadpool
 from app.rendering import json_response, render_job
 from app.routes.context import Context
 from app.schemas.requests import JobQuery, View
+from app.spools import Later
 from worker.jobs import JobSettings, Kind, Upload
+from worker.store.bulk import Bulk
 from worker.store.records import Snapshot, Submission
 
 _LONGEST_RENDERED_IN_LINE = 1 << 14
@@ -34,33 +36,48 @@ def starts_work(answer: type) -> dict[str, Any]:
 
 async def submit(
     call: Context,
-    kind: Kind,
-    settings: JobSettings,
-    uploads: Sequence[Upload],
+    submission: Submission,
+    respond: Callable[[Snapshot, int], Awaitable[Response]],
     *,
     wait: float,
     arrays: bool = False,
-    metadata: dict[str, Any] | None = None,
-) -> tuple[Snapshot, int]:
-    """Returns the work, and the status to answer with."""
-    service, submission = call.service, Submission(kind, call.caller, settings, uploads, metadata)
+) -> Response:
+    """`respond` is given the work, and the status to answer with."""
+    service, kind, caller = call.service, submission.kind, call.caller
+
+    async def answer(known: Snapshot) -> Response:
+        return await respond(known, 200 if wait and known.work.status.ended else 202)
+
+    async def wait_and_answer() -> Response:
+        return await answer(await service.wait_for(kind, caller, work_id, wait, arrays=arrays))
+
     with service.endings.watch(submission.id) as changed:
         accepted = await service.records.submit(submission, call.idempotency_key)
-        if isinstance(accepted, Snapshot):
-            known = await service.follow(accepted, changed, wait, arrays=arrays)
-        else:
-            known = await service.wait_for(kind, call.caller, accepted, wait, arrays=arrays)
-    return known, 200 if wait and known.work.status.ended else 202
+        if isinstance(accepted, Snapshot) and not (wait and service.link.bulk.is_mine):
+            return await answer(await service.follow(accepted, changed, wait, arrays=arrays))
+    work_id = accepted if isinstance(accepted, str) else submission.id
+    return Later(wait_and_answer)
 
 
-async def submit_job(call: Context, settings: JobSettings, upload: Upload, query: JobQuery) -> Response:
-    wait, arrays = call.wait_seconds(query), query.view != "summary"
-    job, status = await submit(call, Kind.JOB, settings, [upload], wait=wait, arrays=arrays)
-    return await job_response(job, query.view, status, f"/v1/jobs/{job.work.id}")
+async def submit_job(
+    call: Context, settings: JobSettings, upload: Upload, query: JobQuery, names_ttl: bool = True
+) -> Response:
+    bulk, view = call.service.link.bulk, query.view
+
+    async def respond(job: Snapshot, status: int) -> Response:
+        return await job_response(bulk, job, view, status, f"/v1/jobs/{job.work.id}")
+
+    submission = Submission(Kind.JOB, call.caller, settings, [upload], names_ttl=names_ttl)
+    return await submit(call, submission, respond, wait=call.wait_seconds(query), arrays=view != "summary")
 
 
-async def job_response(job: Snapshot, view: View, status: int = 200, location: str | None = None) -> Response:
+async def job_response(
+    bulk: Bulk, job: Snapshot, view: View, status: int = 200, location: str | None = None
+) -> Response:
     def respond() -> Response:
         return json_response(render_job(job, view), status, location)
 
-    return await run_in_threadpool(respond) if job.work.settings.n > _LONGEST_RENDERED_IN_LINE else respond()
+    if job.work.settings.n <= _LONGEST_RENDERED_IN_LINE or not job.first.outcome or view == "summary":
+        return respond()
+    await bulk.take_turn()
+    return await run_in_threadpool(respond)

@@ -4,7 +4,7 @@ from typing import Generic, TypeVar
 
 from pydantic import BaseModel, Field
 
-from onebit_protocol.answers import Batch, Counts, Device, Job, Matrix, Result, Timing  # noqa: F401
+from onebit_protocol.answers import Batch, Counts, Device, Job, Matrix, Notice, Result, Timing  # noqa: F401
 
 Item = TypeVar("Item")
 
@@ -35,6 +35,9 @@ class ServiceStatus(BaseModel):
     oldest_queued_seconds: float
     stored_bytes: int = Field(description="The caller's own.")
     quota_bytes: int
+    warnings: list[Notice] = Field(
+        description="Settings of Redis that void the promise of a 202, or a full disk."
+    )
 
 
 class Health(BaseModel):

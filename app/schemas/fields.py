@@ -14,7 +14,9 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainValidator,
+    ValidatorFunctionWrapHandler,
     WithJsonSchema,
+    WrapValidator,
     create_model,
     model_validator,
 )
@@ -51,6 +53,19 @@ def _not_boolean(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError("must be a number")
     return value
+
+
+def _as_list(value: object) -> object:
+    """R, MATLAB and PowerShell write a list of one item as the item."""
+    return [value] if isinstance(value, dict | int | float) else value
+
+
+def _indices(value: object, check: ValidatorFunctionWrapHandler) -> Any:
+    """A million plain integers are checked at once, since a call for each would hold up other requests."""
+    is_plain = (
+        isinstance(value, list) and set(map(type, value)) == {int} and 0 <= min(value) <= max(value) <= 2**53
+    )
+    return value if is_plain else check(_as_list(value))
 
 
 def _seed(value: object) -> int:
@@ -122,6 +137,8 @@ def decode_base64(text: str, field: str) -> bytes:
 NUMERIC = BeforeValidator(_not_boolean)
 Count = Annotated[int, Field(ge=1, le=2**53), NUMERIC]
 Index = Annotated[int, Field(ge=0, le=2**53), NUMERIC]
+ONE_OR_MANY = BeforeValidator(_as_list)
+Indices = Annotated[list[Index], Field(min_length=1, fail_fast=True), WrapValidator(_indices)]
 Seed = Annotated[
     int,
     PlainValidator(_seed),

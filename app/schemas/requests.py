@@ -6,7 +6,7 @@ import orjson
 from pydantic import AfterValidator, ConfigDict, Field, SkipValidation, field_validator
 
 from app.schemas.explain import validate
-from app.schemas.fields import Id, Label, Seed, Strict, Time, decode_base64, model_of
+from app.schemas.fields import ONE_OR_MANY, Id, Label, Seed, Strict, Time, decode_base64, model_of
 from app.schemas.settings import AlgorithmName, SettingsRequest, check_seed
 from core.bits import PackedSigns, packed_size
 from core.errors import InvalidInputError, OneBitError
@@ -75,7 +75,9 @@ class BatchRequest(SettingsRequest):
         json_schema_extra={"examples": [_EXAMPLE_SETTINGS | {"frames": [_EXAMPLE_FRAME]}]}
     )
 
-    frames: list[SkipValidation[FrameRequest]] = Field(min_length=1, description="A bad frame fails alone.")
+    frames: Annotated[list[SkipValidation[FrameRequest]], Field(min_length=1), ONE_OR_MANY] = Field(
+        description="A bad frame fails alone."
+    )
     metadata: Annotated[dict[str, Any], AfterValidator(_small_json)] | None = Field(
         None, description="Echoed."
     )

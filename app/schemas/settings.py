@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from app.schemas.fields import NUMERIC, Count, Id, Index, Seed, Strict, one_of
+from app.schemas.fields import NUMERIC, Count, Id, Indices, Seed, Strict, one_of
 from core.bases import make_basis
 from core.bits import BitOrder
 from core.decoders import ALGORITHMS, Options
@@ -43,7 +43,7 @@ class SettingsRequest(Strict):
     margin: Annotated[float, Field(ge=0, le=100), NUMERIC] | None = Field(
         None, description="κ of biht-hinge."
     )
-    known_support: Annotated[list[Index], Field(min_length=1, fail_fast=True)] | None = Field(
+    known_support: Indices | None = Field(
         None, description="Indices in the basis that replace BIHT's thresholding."
     )
     ttl_seconds: Count | None = Field(None, description="How long to keep the result.")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from core.errors import OneBitError as ServiceError
-from onebit.commands import demo, encode, matrix, plan, reproduce, serve, submit
+from onebit.commands import demo, encode, matrix, plan, prune, reproduce, serve, submit
 from onebit.commands.terminal import complain
 from onebit.library.errors import OneBitError as ClientError
 
@@ -15,7 +15,7 @@ cli = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
-_RUNNING = demo.demo, serve.serve, serve.api, serve.worker
+_RUNNING = demo.demo, serve.serve, serve.api, serve.worker, prune.prune
 for command in (
     *_RUNNING,
     encode.encode,

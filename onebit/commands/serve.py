@@ -14,6 +14,7 @@ from onebit.commands.terminal import counted, say
 
 Host = Annotated[str, typer.Option(envvar="ONEBIT_HOST", help="Beyond loopback needs ONEBIT_API_KEYS.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")]
+DataDir = Annotated[Path, typer.Option(envvar="ONEBIT_DATA_DIR", help="Where the data is kept.")]
 Workers = Annotated[
     int | None,
     typer.Option(envvar="ONEBIT_WORKERS", min=1, help="Solver processes. Default: one for each core."),
@@ -23,17 +24,18 @@ Workers = Annotated[
 def serve(
     host: Host = "127.0.0.1",
     port: Port = 8000,
-    data_dir: Annotated[
-        Path, typer.Option(envvar="ONEBIT_DATA_DIR", help="Where Valkey keeps its data.")
-    ] = Path("onebit-data"),
+    data_dir: DataDir = Path("onebit-data"),
     workers: Workers = None,
+    salvage: Annotated[
+        bool, typer.Option("--salvage", help="Give up what follows damage in the log.")
+    ] = False,
 ) -> None:
-    """Run the API, the workers and an embedded Valkey, until Ctrl-C."""
+    """Run the API, the workers and a Valkey or Redis server, until Ctrl-C."""
     require_unix()
     from onebit.stack import run_stack
 
     workers = workers or usable_cores()
-    with run_stack(host, port, data_dir, workers, say) as stack:
+    with run_stack(host, port, data_dir, workers, say, salvage) as stack:
         say(f"Starting {counted(workers, 'solver')}. The first start compiles them, which takes a minute.")
         if stack.wait_until_ready():
             typer.echo(f"onebit is ready at {stack.url}")
@@ -51,10 +53,10 @@ def api(
     from app.main import run_api
     from onebit.stack.network import listen, url_of
     from worker.settings import load_settings
-    from worker.store.connection import redis_url
+    from worker.store.connection import connection_options
 
     settings, inherited = load_settings(), None if fd is None else socket.socket(fileno=fd)
-    redis_url(settings)
+    connection_options(settings)
     check_exposure(settings, inherited.getsockname()[0] if inherited else host)
     listener = inherited or listen(host, port)
     if not inherited:

@@ -65,6 +65,8 @@ def _read_request(path: Path) -> dict[str, Any]:
         raise InvalidInputError(
             f"{path} is not JSON ({error}). `onebit encode` makes a request from a recording."
         ) from None
+    if isinstance(body, dict) and isinstance(body.get("frames"), dict):  # as MATLAB writes a list of one
+        body["frames"] = [body["frames"]]
     if not (
         isinstance(body, dict)
         and isinstance(body.get("frames"), list)

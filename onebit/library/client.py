@@ -48,7 +48,9 @@ class Client:
     def solve(self, frame: Frame, *, timeout: float | None = None, **settings: Any) -> Result:
         """Submit one frame and wait for its result."""
         deadline = _deadline(timeout)
-        job = Job.from_json(self._start("/v1/jobs", frame.to_json() | settings, None, _wait_until(deadline)))
+        job = Job.from_json(
+            self._start("/v1/jobs", frame.to_json() | settings, None, deadline, _wait_until(deadline))
+        )
         return self._result(job.id, job, deadline)
 
     def submit(self, frame: Frame, *, idempotency_key: str | None = None, **settings: Any) -> Job:
@@ -69,8 +71,11 @@ class Client:
         self, frames: Iterable[Frame], *, timeout: float | None = None, **settings: Any
     ) -> BatchResults:
         """Submit any number of frames and wait for them all. A frame that fails is in `errors`."""
-        batch_ids = [batch.id for batch in self.submit_batch(frames, **settings)]
-        return self.batch_results(batch_ids, timeout=timeout)
+        deadline = _deadline(timeout)
+        batch_ids = [
+            batch.id for batch in self._submit_request(batch_request(frames, **settings), None, deadline)
+        ]
+        return self.batch_results(batch_ids, timeout=deadline - time.monotonic())
 
     def submit_batch(
         self, frames: Iterable[Frame], *, idempotency_key: str | None = None, **settings: Any
@@ -82,13 +87,18 @@ class Client:
         self, request: dict[str, Any], *, idempotency_key: str | None = None
     ) -> Iterator[Batch]:
         """Queue a ready-made batch request, and yield each batch as it is accepted."""
+        return self._submit_request(request, idempotency_key, math.inf)
+
+    def _submit_request(
+        self, request: dict[str, Any], idempotency_key: str | None, deadline: float
+    ) -> Iterator[Batch]:
         key, first, runs = idempotency_key or uuid.uuid4().hex, 0, list(split_frames(request["frames"]))
         accepted: tuple[str, ...] = ()
         while runs:
             run = runs.pop(0)
             try:
                 batch = Batch.from_json(
-                    self._start("/v1/batches", request | {"frames": run}, f"{key}/{first}")
+                    self._start("/v1/batches", request | {"frames": run}, f"{key}/{first}", deadline)
                 )
             except OneBitError as error:
                 error.accepted = accepted
@@ -111,7 +121,7 @@ class Client:
         """The batch's progress, twice a second, until it has ended."""
         deadline = _deadline(timeout)
         while True:
-            yield (batch := self.batch(batch_id, wait=min(_wait_until(deadline), _PROGRESS_SECONDS)))
+            yield (batch := Batch.from_json(self._await("batches", batch_id, deadline, _PROGRESS_SECONDS)))
             if batch.ended:
                 return
             if time.monotonic() >= deadline:
@@ -168,9 +178,13 @@ class Client:
         body = to_json({"name": name, "settings": settings})
         return Device.from_json(self._post("/v1/devices", body=body, repeatable=False))
 
-    def _start(self, path: str, request: dict[str, Any], key: str | None, wait: float = 0) -> Any:
+    def _start(
+        self, path: str, request: dict[str, Any], key: str | None, deadline: float = math.inf, wait: float = 0
+    ) -> Any:
         key = key or uuid.uuid4().hex
-        return self._post(path, body=to_json(request), query={"wait": wait}, idempotency_key=key)
+        return self._post(
+            path, body=to_json(request), query={"wait": wait}, idempotency_key=key, deadline=deadline
+        )
 
     def _post(self, path: str, **options: Any) -> Any:
         return self._transport.call("POST", path, read_json, **options)
@@ -178,11 +192,21 @@ class Client:
     def _get(self, path: str, **query: Any) -> Any:
         return self._transport.call("GET", path, read_json, query=query)
 
+    def _await(self, collection: str, work_id: str, deadline: float, longest: float = math.inf) -> Any:
+        query = {"wait": min(_wait_until(deadline), longest)}
+        try:
+            return self._transport.call(
+                "GET", _path(collection, work_id), read_json, query=query, deadline=deadline
+            )
+        except WaitTimeoutError as error:
+            error.work_id = work_id
+            raise
+
     def _result(self, job_id: str, job: Job | None, deadline: float) -> Result:
         while job is None or not job.ended:
             if job and time.monotonic() >= deadline:
                 raise WaitTimeoutError(f"Job {job_id} is still {job.status}.", job_id)
-            job = self.job(job_id, wait=_wait_until(deadline))
+            job = Job.from_json(self._await("jobs", job_id, deadline))
         if job.result is None:
             raise JobFailedError(
                 _why_no_result(job.error), job_id, job.error["code"] if job.error else job.status

@@ -34,3 +34,7 @@ class WaitTimeoutError(OneBitError, TimeoutError):
     def __init__(self, detail: str, work_id: str = "") -> None:
         super().__init__(detail)
         self.work_id = work_id
+
+
+class OverdueError(WaitTimeoutError, UnreachableError):
+    """The time was up while the service was away or busy. Without a `work_id`, the work may not be stored."""

@@ -1,6 +1,7 @@
 """HTTP with retries that are safe, and problems turned into exceptions."""
 
 import json
+import math
 import random
 import time
 from collections.abc import Callable, Iterator
@@ -10,11 +11,11 @@ from typing import Any, TypeVar
 import httpx
 import numpy as np
 
-from onebit.library.errors import RequestError, UnreachableError
+from onebit.library.errors import OverdueError, RequestError, UnreachableError
 
 Outcome = TypeVar("Outcome")
 
-_TIMEOUT = httpx.Timeout(120, connect=5)
+_LONGEST_SILENCE, _GRACE_SECONDS = 120, 0.5
 _PASSING = (429, 502, 503, 504)
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 4.0
 
@@ -40,9 +41,7 @@ class Transport:
     def __init__(self, url: str, api_key: str | None, patience: float) -> None:
         headers = {b"Authorization": f"Bearer {api_key.strip()}".encode()} if api_key else {}
         try:
-            self.http = httpx.Client(
-                base_url=url if "://" in url else f"http://{url}", headers=headers, timeout=_TIMEOUT
-            )
+            self.http = httpx.Client(base_url=url if "://" in url else f"http://{url}", headers=headers)
         except httpx.InvalidURL as error:
             raise UnreachableError(f"{url!r} is not an address: {error}") from None
         self._patience = patience
@@ -57,10 +56,12 @@ class Transport:
         query: dict[str, Any] | None = None,
         idempotency_key: str | None = None,
         repeatable: bool = True,
+        deadline: float = math.inf,
     ) -> Outcome:
         """`read` runs inside the retries, so a download that breaks off starts again.
 
-        A request that is not `repeatable` is sent again only if it surely had no effect.
+        A request that is not `repeatable` is sent again only if it surely had no effect. Nothing goes on
+        for more than a moment past the `deadline`.
         """
         headers = {b"Idempotency-Key": idempotency_key.encode()} if idempotency_key else {}
         query = {name: value for name, value in (query or {}).items() if value is not None}
@@ -69,7 +70,12 @@ class Transport:
             content = _pieces(body) if isinstance(body, Path) else body
             try:
                 with self.http.stream(
-                    method, path, content=content, params=query, headers=headers
+                    method,
+                    path,
+                    content=content,
+                    params=query,
+                    headers=headers,
+                    timeout=_timeout(deadline, body),
                 ) as response:
                     if response.is_success:
                         return read(response)
@@ -83,11 +89,22 @@ class Transport:
                 passing, asked = not hopeless and (repeatable or isinstance(error, httpx.ConnectError)), ""
             give_up_at = give_up_at or time.monotonic() + self._patience
             # The jitter keeps a fleet that was refused together from returning together.
-            wait = (int(asked) if asked.isdecimal() else 0) + pause * random.uniform(0.5, 1)
-            if not passing or time.monotonic() + wait > give_up_at:
+            least, now = int(asked) if asked.isdecimal() else 0, time.monotonic()
+            if passing and now + least >= deadline:
+                raise OverdueError(f"The time was up before the service had answered. {failure}") from failure
+            if not passing or now >= give_up_at or least > give_up_at - now + 1:
                 raise failure
-            time.sleep(wait)
+            time.sleep(
+                max(least, min(least + pause * random.uniform(0.5, 1), min(give_up_at, deadline) - now))
+            )
             pause = min(2 * pause, _LONGEST_PAUSE)
+
+
+def _timeout(deadline: float, body: bytes | Path | None) -> httpx.Timeout:
+    """A large request gets time to be stored, since giving up on it would leave its id unknown."""
+    grace = _GRACE_SECONDS + (len(body) / 1e6 if isinstance(body, bytes) else 0)
+    seconds = min(max(deadline - time.monotonic(), 0) + grace, _LONGEST_SILENCE)
+    return httpx.Timeout(seconds, connect=min(seconds, 5))
 
 
 def _pieces(path: Path) -> Iterator[bytes]:

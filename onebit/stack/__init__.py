@@ -17,7 +17,7 @@ from core.errors import OneBitError
 from onebit.stack.folder import SOCKET_FOLDER_PREFIX, DataFolder
 from onebit.stack.network import listen, url_of
 from onebit.stack.parts import Part
-from onebit.stack.valkey import valkey_command
+from onebit.stack.valkey import Valkey
 from worker.settings import Settings, load_settings
 
 _TICK_SECONDS = 0.1
@@ -40,13 +40,11 @@ class Stack:
         ) as http:
             while not self.stopping:
                 for part in self._parts:
-                    if (part.exit_status or 0) > 0:
-                        where = (
-                            "valkey.log in the data folder" if part.name == "Valkey" else "the lines above"
-                        )
-                        raise OneBitError(f"{part.name} could not start; see {where}.")
+                    if part.is_due and (failure := part.failure()):
+                        raise OneBitError(failure)
                 with suppress(httpx.TransportError):
-                    if http.get("/readyz").is_success:
+                    # On a full disk no worker can report, but results can be read.
+                    if (answer := http.get("/readyz")).is_success or "disk is full" in answer.text:
                         return True
                 self._tend()
         return False
@@ -66,19 +64,26 @@ class Stack:
 
 @contextmanager
 def run_stack(
-    host: str, port: int, data_dir: Path, workers: int, say: Callable[[str], None]
+    host: str, port: int, data_dir: Path, workers: int, say: Callable[[str], None], salvage: bool = False
 ) -> Iterator[Stack]:
     """Start every part, and on the way out leave none running. SIGINT, SIGTERM and SIGHUP set `stopping`."""
     settings = load_settings()
     check_exposure(settings.model_copy(update={"published_on": None}), host)
     with ExitStack() as cleanup:
-        environment, parts, folder, socket_folder = dict(os.environ), [], None, Path()
+        parts: list[Part] = []
+        environment, folder, socket_folder = dict(os.environ), None, Path()
         if settings.redis_url is None:
             cleanup.callback((folder := DataFolder(data_dir)).release)
             socket_folder = Path(cleanup.enter_context(_socket_folder()))
-            command = valkey_command(folder.path, socket_folder / "valkey", settings.redis_max_memory)
-            parts.append(Part("Valkey", command, environment))
-            environment |= {"ONEBIT_REDIS_URL": f"unix://{socket_folder}/valkey", "ONEBIT_REDIS_PASSWORD": ""}
+            socket_path = socket_folder / "valkey"
+            parts.append(
+                server := Valkey(
+                    folder.path, socket_path, settings.redis_max_memory, environment, say, salvage
+                )
+            )
+            say(f"Keeping the data in {folder.path}, with {server.program} from {server.program.path}.")
+            environment |= {"ONEBIT_REDIS_URL": f"unix://{socket_path}", "ONEBIT_REDIS_PASSWORD": ""}
+            environment["ONEBIT_DATA_DIR"] = str(folder.path)
         # The supervisor holds the port, so that requests wait for an API that is restarting.
         listener = cleanup.enter_context(listen(host, port))
         parts += _roles(listener, workers, environment)

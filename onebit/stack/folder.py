@@ -2,6 +2,7 @@
 
 import fcntl
 import json
+import os
 import shutil
 import time
 from collections.abc import Iterable
@@ -14,6 +15,16 @@ from core.errors import InvalidInputError
 from onebit.stack.parts import kill_group
 
 SOCKET_FOLDER_PREFIX = "onebit-socket-"
+
+
+def url_of_server(data: Path) -> str:
+    """Of the `onebit serve` that holds this folder."""
+    try:
+        return f"unix://{json.loads((data / 'lock').read_text())['socket_folder']}/valkey"
+    except (OSError, ValueError):
+        raise InvalidInputError(
+            f"No `onebit serve` is running on {data}. Start it, or set ONEBIT_REDIS_URL."
+        ) from None
 
 
 class DataFolder:
@@ -41,9 +52,10 @@ class DataFolder:
         for pid in pids:
             with suppress(psutil.NoSuchProcess):
                 processes.append([pid, psutil.Process(pid).create_time()])
-        self._record.truncate(0)
-        json.dump({"processes": processes, "socket_folder": str(socket_folder)}, self._record)
-        self._record.flush()
+        text = json.dumps({"processes": processes, "socket_folder": str(socket_folder)})
+        with suppress(OSError):  # the disk may be full
+            self._record.truncate(0)
+            os.write(self._record.fileno(), text.encode())
 
     def release(self) -> None:
         self._record.truncate(0)

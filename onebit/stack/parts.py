@@ -41,11 +41,19 @@ class Part:
     def exit_status(self) -> int | None:
         return self.process.poll() if self.process else None
 
+    def failure(self) -> str | None:
+        """Why it did not start, if starting it again would not help."""
+        return f"{self.name} could not start; see the lines above." if (self.exit_status or 0) > 0 else None
+
+    @property
+    def is_due(self) -> bool:
+        return self.exit_status is not None and time.monotonic() - self._started >= self._pause
+
     def restart_if_due(self) -> bool:
         """A part that keeps dying is restarted less and less often."""
-        lived = time.monotonic() - self._started
-        if self.exit_status is None or lived < self._pause:
+        if not self.is_due:
             return False
+        lived = time.monotonic() - self._started
         self._pause = 0.0 if lived > _STEADY_SECONDS else min(2 * self._pause + 0.25, _LONGEST_PAUSE)
         self.finish(0)
         self.start()

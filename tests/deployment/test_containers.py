@@ -62,6 +62,7 @@ def test_the_dockerfile_lints_and_copies_only_what_exists():
     assert run(require_tool("dockerfile-utils"), "lint", ROOT / "Dockerfile").strip() == ""
     commands = re.findall(r"^RUN ((?:.*\\\n)*.*)", (ROOT / "Dockerfile").read_text(), re.MULTILINE)
     run(require("shellcheck"), "--shell=sh", "-", input="\n".join(commands))
+    assert "\nVOLUME /home/onebit/onebit-data\n" in (ROOT / "Dockerfile").read_text()
     copies = re.findall(r"^COPY (?!--from)(.+) \S+$", (ROOT / "Dockerfile").read_text(), re.MULTILINE)
     sources = {source for line in copies for source in line.split()}
     assert all((ROOT / source).exists() for source in sources)

@@ -1,3 +1,4 @@
+import math
 import signal
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -19,6 +20,7 @@ from onebit import (
 )
 from onebit.library import transport
 from tests.support.cluster import eventually, free_port
+from tests.support.frames import refusal
 
 X = 5 * sparse_signal(np.random.default_rng(0), 100, 3)
 FRAME = measure(X, 800, 1, remove_mean=False)
@@ -108,3 +110,27 @@ def test_a_refusal_part_way_through_a_batch_names_what_was_accepted(start):
         (batch_id,) = refused.value.accepted
         assert client.batch(batch_id).counts["total"] == 4
         assert client.cancel_batch(batch_id).status == "cancelled"
+
+
+def test_it_waits_for_room_in_the_quota(start, monkeypatch):
+    cluster = start(workers=[], quota_bytes="4KiB")
+    with Client(cluster.url) as client:
+        first = client.submit(FRAME, sparsity=3)
+        with monkeypatch.context() as patch:
+            patch.setattr(transport.time, "sleep", lambda _: cluster.http.delete(f"/v1/jobs/{first.id}"))
+            assert client.submit(FRAME, sparsity=3).status == "queued"
+    refusal(cluster.http.get(f"/v1/jobs/{first.id}"), 404)
+
+
+@pytest.mark.parametrize("part", ["api", "redis"])
+@pytest.mark.parametrize("number", [signal.SIGSTOP, signal.SIGKILL])
+def test_a_timeout_holds_in_an_outage_however_patient_the_client(start, part, number):
+    cluster = start(workers=[])
+    with Client(cluster.url, patience=math.inf) as client:
+        job_id = client.submit(FRAME).id
+        getattr(cluster, part).popen.send_signal(number)
+        with pytest.raises(WaitTimeoutError):
+            client.solve(FRAME, timeout=0.2)
+        with pytest.raises(WaitTimeoutError) as late:
+            client.result(job_id, timeout=0.2)
+    assert late.value.work_id == job_id

@@ -15,6 +15,7 @@ import psutil
 import redis
 
 from onebit.stack.valkey import valkey_command
+from tests.support.relay import Relay
 
 ROOT = Path(__file__).parents[2]
 ONEBIT = [sys.executable, "-P", "-m", "onebit"]
@@ -91,10 +92,13 @@ class Process:
 
 
 class Cluster:
-    """`workers` gives each worker's number of processes, and `settings` are the ONEBIT_* ones."""
+    """`workers` gives each worker's number of processes, and `settings` are the ONEBIT_* ones.
 
-    def __init__(self, folder, workers=(1,), server=None, environment=None, **settings):
-        self._environment = environment or {}
+    With a `data` folder, the server is supervised as `onebit serve` does it, and reached through a `relay`.
+    """
+
+    def __init__(self, folder, workers=(1,), server=None, environment=None, data=None, **settings):
+        self.environment, self.data, self.relay = environment or {}, data, None
         self.folder, self._processes, self._clients = folder, [], []
         folder.mkdir(exist_ok=True)
         port = free_port()
@@ -102,7 +106,12 @@ class Cluster:
         self._settings = {"redis_url": self.redis_url} | settings
         embedded, *options = valkey_command(folder, "", 1 << 32)
         command = [server, *options[:-2]] if server else [embedded, *options]  # Redis 7.0 lacks the last
-        self.redis = self.run("redis", [*command, "--bind", "127.0.0.1", "--port", str(port)])
+        command += ["--bind", "127.0.0.1", "--port", str(port)]
+        if data:
+            command = [sys.executable, "-m", "tests.support.store", str(data), str(port)]
+            self.relay = Relay(port)
+            self._settings |= {"redis_url": f"redis://127.0.0.1:{self.relay.port}/0", "data_dir": data}
+        self.redis = self.run("redis", command, ROOT)
         self.store = redis.Redis(port=port, host="127.0.0.1", retry=None)
         try:
             eventually(self.store.ping)
@@ -116,7 +125,7 @@ class Cluster:
 
     def run(self, name, command, cwd=None, **settings):
         log = self.folder / f"{name}-{len(self._processes)}.log"
-        environment = clean_environment(**self._settings | settings) | self._environment
+        environment = clean_environment(**self._settings | settings) | self.environment
         self._processes.append(Process(command, environment, log, cwd))
         return self._processes[-1]
 
@@ -154,6 +163,8 @@ class Cluster:
             client.close()
         for process in reversed(self._processes):
             process.kill()
+        if self.relay:
+            self.relay.server_close()
 
     def __enter__(self):
         return self

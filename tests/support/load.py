@@ -1,6 +1,8 @@
 """Clients that keep submitting through any fault, the faults, and an audit of what became of the frames."""
 
+import math
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import count
@@ -15,7 +17,8 @@ from core.bits import PackedSigns, pack
 from core.linear_maps import generate
 from core.linear_maps.system import System
 from core.simulation import Trial, sparse_signal
-from tests.support.cluster import eventually
+from tests.support.accidents import STALLS, TORN_ENDS, filled, send_raw, tear
+from tests.support.cluster import eventually, is_running
 from tests.support.frames import encode, ended, results
 
 M, N, K = 1000, 500, 5
@@ -45,6 +48,43 @@ FAULTS = {
     "redis": lambda cluster, _: _restart(cluster.redis),
     "everything": lambda cluster, _: _restart(cluster.redis, cluster.api, *cluster.workers),
 }
+
+
+def _stall_connections(cluster, rng):
+    connections = [send_raw(cluster.url, sent) for sent in list(STALLS.values()) * 20]
+    time.sleep(rng.uniform(0.5, 2))
+    for connection in connections:
+        connection.close()
+
+
+def _cut_the_power(cluster, rng):
+    processes, family = (cluster.redis, cluster.api, *cluster.workers), cluster.redis.family()
+    for process in processes:
+        process.kill()
+    eventually(lambda: not any(map(is_running, family)))
+    tear(cluster.data, list(TORN_ENDS.values())[rng.integers(len(TORN_ENDS))])
+    for process in processes:
+        process.start()
+
+
+def _fill_the_disk(cluster, rng):
+    with filled(cluster.data):
+        time.sleep(rng.uniform(0.5, 2))
+
+
+def _slow_the_link(cluster, rng):
+    cluster.relay.bytes_a_second = rng.uniform(2e4, 1e6)
+    time.sleep(rng.uniform(0.5, 2))
+    cluster.relay.bytes_a_second = math.inf
+
+
+ACCIDENTS = {
+    "stalled connections": _stall_connections,
+    "torn log": _cut_the_power,
+    "full disk": _fill_the_disk,
+    "slow link": _slow_the_link,
+}
+"""These need a cluster with a `data` folder, on a small disk."""
 
 
 class Audit(NamedTuple):

@@ -1,14 +1,17 @@
-"""A TCP relay on loopback that can forget its connections without a word, as a firewall does."""
+"""A TCP relay on loopback that can be slow, or forget its connections without a word as a firewall does."""
 
+import math
 import select
 import socket
 import threading
+import time
 from contextlib import suppress
 from socketserver import ThreadingTCPServer
 
 
 class Relay(ThreadingTCPServer):
     daemon_threads = True
+    bytes_a_second = math.inf
 
     def __init__(self, target_port):
         super().__init__(("127.0.0.1", 0), None)
@@ -23,10 +26,14 @@ class Relay(ThreadingTCPServer):
         self._remembered.add(request)
         with suppress(OSError), socket.create_connection(("127.0.0.1", self._target_port)) as target:
             peers = {request: target, target: request}
+            for peer in peers:
+                peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while True:
                 for source in select.select(list(peers), [], [])[0]:
                     if not (received := source.recv(1 << 16)):
                         return
+                    if self.bytes_a_second < math.inf:
+                        time.sleep(len(received) / self.bytes_a_second)
                     if request in self._remembered:
                         peers[source].sendall(received)
 

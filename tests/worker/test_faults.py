@@ -6,12 +6,27 @@ from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
 import numpy as np
+import psutil
 import pytest
 
+from onebit import measure
 from tests.support.cluster import eventually, is_running
-from tests.support.frames import accept, as_batch, ended, endless_job, job, reach, refusal, results, solve
-from tests.support.load import FAULTS, Load
+from tests.support.frames import (
+    accept,
+    as_batch,
+    encode,
+    ended,
+    endless_job,
+    job,
+    reach,
+    refusal,
+    results,
+    solve,
+)
+from tests.support.load import ACCIDENTS, FAULTS, Load
 from tests.support.relay import Relay
+from worker.settings import Settings
+from worker.store.leases import Leases
 
 BATCHES = "/v1/batches"
 
@@ -40,15 +55,42 @@ def logged(cluster, job_id, opening):
 @pytest.mark.parametrize("fault", FAULTS)
 def test_under_load_every_accepted_frame_ends_once_with_the_right_result(start, fault):
     cluster = start(workers=[2], lease_seconds=2)
+
+    def ran_again():
+        eventually(
+            lambda: all(
+                psutil.pid_exists(int(h.split(b"/")[1])) for h in cluster.store.hvals("onebit:holders")
+            )
+        )
+        return (
+            fault in ("api", "redis")
+            or cluster.counter("retries:crash") + cluster.counter("retries:loss") > 0
+        )
+
     with Load(cluster, seed=0) as load:
-        for _ in range(2):
-            load.wait_for_more(40)
-            FAULTS[fault](cluster, np.random.default_rng(0))
         load.wait_for_more(40)
+        # A kill may land between two tasks, so it is dealt until one has been caught.
+        for kills in range(1, 30):
+            FAULTS[fault](cluster, np.random.default_rng(kills))
+            load.wait_for_more(40)
+            if kills >= 2 and ran_again():
+                break
     audit = load.audit()
     assert audit.jobs >= 120
     assert audit.batch_frames > 0
     assert (audit.lost, audit.duplicated, audit.wrong) == (0, 0, 0)
+    assert ran_again()
+
+
+def test_under_load_no_accident_loses_a_frame(disk, start):
+    cluster = start(data=disk, lease_seconds=2)
+    with Load(cluster, seed=0) as load:
+        for accident in ACCIDENTS.values():
+            load.wait_for_more(20)
+            accident(cluster, np.random.default_rng(0))
+        load.wait_for_more(20)
+    audit = load.audit()
+    assert (audit.jobs >= 100, audit.lost, audit.duplicated, audit.wrong) == (True, 0, 0, 0)
 
 
 @pytest.mark.parametrize("fault", ["pool process", "worker", "everything"])
@@ -242,3 +284,38 @@ def test_a_crash_with_a_live_frame_and_a_batchs_in_hand_blames_neither(cluster):
         lambda: cluster.holder_of(job_id) not in (None, holder) and cluster.counter("retries:loss") == 2
     )
     assert cluster.counter("retries:crash") == 0
+
+
+def test_a_large_result_crosses_a_slow_link_both_ways(start, tmp_path):
+    cluster = start(data=tmp_path)
+    cluster.relay.bytes_a_second = 10e6 / 8
+    frame = measure(np.sin(np.arange(2**20) / 9000), 2**14, 1, generator="hadamard")
+    done = solve(cluster.http, frame.to_json() | {"basis": "dct", "max_iterations": 2}, view="sparse")
+    assert (done["status"], done["attempts"], cluster.counter("frames:succeeded")) == ("succeeded", 1, 1)
+
+
+def test_a_frame_fails_once_its_whole_worker_has_been_lost_twenty_times(start):
+    cluster = start(workers=[])
+    job_id, leases = accept(cluster.http, job()), Leases(Settings(redis_url=cluster.redis_url))
+    while task := leases.claim("gone/1", "anything"):
+        leases.release("gone/1", task.name, "loss")
+    done = ended(cluster.http, job_id)
+    assert (done["error"]["code"], done["attempts"]) == ("worker_lost", 20)
+
+
+def test_a_frame_that_outgrows_its_workers_memory_fails_alone(cluster):
+    solve(cluster.http, job())
+    for process in cluster.workers[0].family()[1:]:
+        process.rlimit(psutil.RLIMIT_DATA, (process.memory_info().data + (100 << 20),) * 2)
+    large = {"signs": encode(bytes(1024)), "m": 8192, "n": 8192, "seed": 1, "generator": "numpy"}
+    assert solve(cluster.http, large)["error"]["code"] == "out_of_memory"
+    assert solve(cluster.http, job())["status"] == "succeeded"
+
+
+def test_a_worker_whose_numpy_draws_other_numbers_fails_only_those_jobs(start, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import numpy as np\nnp.random.default_rng = lambda seed: np.random.Generator(np.random.SFC64(seed))"
+    )
+    http = start(environment={"PYTHONPATH": str(tmp_path)}).http
+    assert solve(http, job(generator="numpy"))["error"]["code"] == "generator_changed"
+    assert solve(http, job())["result"]["diagnostics"]["reliable"]

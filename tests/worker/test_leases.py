@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.cluster import eventually
 from tests.support.frames import accept, job
+from worker.heartbeat import Heartbeat
 from worker.jobs import Failure
 from worker.outcomes import Outcome
 from worker.settings import Settings
@@ -52,3 +53,14 @@ def test_a_sweep_that_was_held_up_in_a_frozen_redis_takes_no_lease_away(cluster,
     cluster.redis.popen.send_signal(signal.SIGCONT)
     sweeper.sweep()
     assert leases.renew("other/1", task, 0.5)
+
+
+def test_the_heartbeat_outlives_any_error(cluster, settings):
+    accept(cluster.http, job())
+    leases = Leases(settings)
+    task = leases.claim("own/1", "anything")
+    cluster.store.set("onebit:leases", "not a sorted set")
+    with Heartbeat(leases, "own/1").holding(task) as tenure:
+        eventually(lambda: "errorstat_WRONGTYPE" in cluster.store.info("errorstats"))
+        cluster.store.delete("onebit:leases", "onebit:holders")
+        eventually(lambda: tenure.lost)

@@ -55,9 +55,12 @@ def test_the_cache_drops_the_least_recently_used_matrix_to_keep_its_budget():
     assert get(2) is not second
 
 
-def test_a_matrix_larger_than_the_budget_is_used_but_not_kept():
+def test_of_the_matrices_larger_than_the_budget_only_the_last_is_kept():
     systems = Systems(1000, read_matrix=None)
-    assert systems.get("owner", SETTINGS) is not systems.get("owner", SETTINGS)
+    first = systems.get("owner", SETTINGS)
+    assert systems.get("owner", SETTINGS) is first
+    systems.get("owner", replace(SETTINGS, seed=2))
+    assert systems.get("owner", SETTINGS) is not first
 
 
 def test_after_the_warm_up_no_job_waits_for_the_compiler():

@@ -1,8 +1,8 @@
-"""Connections to Redis that fail fast, and the one error that an outage becomes."""
+"""Connections to Redis that fail fast, but allow a large value the time that a slow link needs."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
-from contextlib import asynccontextmanager, contextmanager
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import asynccontextmanager
 from functools import cache
 from typing import Any, TypeAlias
 from urllib.parse import quote, urlsplit
@@ -12,8 +12,11 @@ import redis.asyncio
 from redis.backoff import NoBackoff
 
 from core.errors import InvalidInputError
-from worker.errors import UnavailableError
 from worker.settings import Settings
+from worker.store.bulk import LARGE_BYTES, Bulk
+from worker.store.outages import explain_outage
+from worker.store.outages import is_outage as is_outage
+from worker.store.outages import passing_over_outages as passing_over_outages
 from worker.store.schema import script_source
 from worker.store.scripts import by_name
 
@@ -21,10 +24,9 @@ Record: TypeAlias = dict[str, Any]
 """Fields of a hash: bytes, or None for one that is absent."""
 
 TIMEOUT_SECONDS = 2.0
+SLOWEST_BYTES_A_SECOND = 1 << 16
 _CONNECTIONS = 4
-_OPTIONS: dict[str, Any] = dict.fromkeys(("socket_timeout", "socket_connect_timeout"), TIMEOUT_SECONDS)
-_OPTIONS["protocol"] = 2
-_REFUSALS = ("MISCONF", "BUSY", "OOM", "READONLY", "NOREPLICAS", "MASTERDOWN")
+_PAGE_BYTES = 4 << 20
 
 
 def redis_url(settings: Settings) -> str:
@@ -41,75 +43,84 @@ def redis_url(settings: Settings) -> str:
     return f"{scheme}://{user}:{password}@{rest.rpartition('@')[2]}"
 
 
-def connect(settings: Settings) -> redis.Redis:
-    return redis.Redis.from_url(redis_url(settings), retry=redis.retry.Retry(NoBackoff(), 0), **_OPTIONS)
-
-
-def is_outage(error: BaseException) -> bool:
-    """Whether Redis is unreachable or refuses all writes for now, as opposed to a fault in a command."""
-    passing = redis.ConnectionError, redis.TimeoutError, redis.OutOfMemoryError, redis.ReadOnlyError, OSError
-    return isinstance(error, passing) or (
-        isinstance(error, redis.ResponseError) and str(error).startswith(_REFUSALS)
-    )
-
-
-@contextmanager
-def passing_over_outages() -> Iterator[None]:
-    """For a step that will be tried again anyway."""
+def connection_options(settings: Settings, library: Any = redis) -> dict[str, Any]:
+    """What the URL says, as redis-py reads it. The API, the solvers and Celery all connect by these."""
+    defaults = {"socket_timeout": TIMEOUT_SECONDS, "socket_connect_timeout": TIMEOUT_SECONDS}
     try:
-        yield
-    except Exception as error:
-        if not is_outage(error):
-            raise
+        options: dict[str, Any] = defaults | library.connection.parse_url(redis_url(settings))
+        # Replies are bytes in the older protocol, and only the caller can judge whether to repeat a write.
+        options |= {"protocol": 2, "decode_responses": False, "retry": library.retry.Retry(NoBackoff(), 0)}
+        library.ConnectionPool(**options).make_connection()
+    except (TypeError, ValueError, redis.RedisError) as error:
+        cause = "its host or port cannot be read" if "Port" in str(error) else str(error).rpartition("() ")[2]
+        raise InvalidInputError(f"ONEBIT_REDIS_URL is not valid: {cause}") from None
+    return options
+
+
+def connect(settings: Settings, sending_bytes: int = 0) -> redis.Redis:
+    options = connection_options(settings)
+    options["socket_timeout"] += sending_bytes / SLOWEST_BYTES_A_SECOND
+    return redis.Redis.from_pool(redis.ConnectionPool(**options))
 
 
 class Link:
     """An API process's few connections, shared by all its requests."""
 
     def __init__(self, settings: Settings) -> None:
-        retry = redis.asyncio.retry.Retry(NoBackoff(), 0)
-        self.client: Any = redis.asyncio.Redis.from_url(redis_url(settings), retry=retry, **_OPTIONS)
+        options = connection_options(settings, redis.asyncio)
+        self.timeout, self._data_dir = options["socket_timeout"], settings.data_dir
+        options["socket_timeout"] = None  # `turn` keeps the time, which depends on the size
+        pool = redis.asyncio.ConnectionPool(**options)
+        self.client: Any = redis.asyncio.Redis.from_pool(pool)
+        self.bulk = Bulk()
         self._turns = asyncio.Semaphore(_CONNECTIONS)
         self._timeouts = 0
         self._script = cache(lambda name: self.client.register_script(script_source(name)))
 
     @asynccontextmanager
-    async def turn(self) -> AsyncIterator[Any]:
+    async def turn(self, size: int = 0) -> AsyncIterator[Any]:
         """Waiting behind a busy Redis has no deadline, but one time-out fails all who were waiting."""
         timeouts = self._timeouts
         async with self._turns:
             try:
                 if self._timeouts != timeouts:
                     raise redis.ConnectionError
-                yield self.client
+                async with asyncio.timeout(self.timeout + size / SLOWEST_BYTES_A_SECOND):
+                    yield self.client
             except Exception as error:
                 if not is_outage(error):
                     raise
-                self._timeouts += isinstance(error, redis.TimeoutError)
-                denied = isinstance(error, redis.AuthenticationError)
-                cause = (
-                    "refuses this service's password" if denied else "is not answering, or takes no writes"
-                )
-                raise UnavailableError(f"Redis {cause}. Try again.", code="redis_unavailable") from error
+                self._timeouts += isinstance(error, TimeoutError | redis.TimeoutError)
+                raise explain_outage(error, self._data_dir) from error
 
-    async def run(self, script: str, *binary: bytes, **arguments: object) -> Any:
-        async with self.turn():
-            return await self._script(script)(args=[by_name(arguments), *binary])
+    async def run(self, script: str, *binary: bytes, **arguments: Any) -> Any:
+        values = [by_name(arguments), *binary]
+        expected = arguments.get("ready_for", 0)
+        async with self.turn(sum(map(len, values)) + expected * (expected > SLOWEST_BYTES_A_SECOND)):
+            return await self._script(script)(args=values)
 
     async def read(self, key: str, *fields: str) -> Record:
-        async with self.turn() as client:
-            return dict(zip(fields, await client.hmget(key, fields), strict=True))
+        return (await self._read([key], fields))[0]
 
-    async def read_all(self, keys: Iterable[str], fields: Sequence[str]) -> list[Record]:
-        async with self.turn() as client, client.pipeline(transaction=False) as pipeline:
-            for key in keys:
-                pipeline.hmget(key, fields)
-            return [dict(zip(fields, row, strict=True)) for row in await pipeline.execute()]
+    async def page(
+        self, index: str, cursor: int | None, limit: int, key_of: Callable[[str], str], fields: Sequence[str]
+    ) -> tuple[dict[str, Record], int | None]:
+        """The records that a sorted set lists, newest first, and the cursor for the next page, if any.
 
-    async def page(self, index: str, cursor: int | None, limit: int) -> tuple[list[str], int | None]:
-        """Ids from a sorted set, newest first, and the cursor for the next page if there is one."""
+        A page of large records is shorter than `limit`.
+        """
         async with self.turn() as client:
             newest = "+inf" if cursor is None else f"({cursor}"
             found = await client.zrevrangebyscore(index, newest, "-inf", 0, limit + 1, withscores=True)
-        following = int(found[limit - 1][1]) if len(found) > limit else None
-        return [member.decode() for member, _ in found[:limit]], following
+        ids = [member.decode() for member, _ in found[:limit]]
+        records = await self._read(list(map(key_of, ids)), fields)
+        following = int(found[len(records) - 1][1]) if len(found) > len(records) else None
+        return dict(zip(ids, records, strict=False)), following
+
+    async def _read(self, keys: list[str], fields: Sequence[str]) -> list[Record]:
+        reply = SLOWEST_BYTES_A_SECOND
+        while isinstance(reply, int):
+            if reply > LARGE_BYTES:
+                await self.bulk.take_turn()
+            reply = await self.run("read", keys=keys, fields=fields, most=_PAGE_BYTES, ready_for=reply)
+        return [dict(zip(fields, row, strict=True)) for row in reply]

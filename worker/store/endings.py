@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from worker.logs import logging_failures
 from worker.store.connection import Link, passing_over_outages
 from worker.store.schema import ENDINGS_CHANNEL
 
@@ -37,13 +38,13 @@ class Endings:
 
     async def listen(self) -> None:
         while True:
-            with passing_over_outages():
+            with logging_failures("the subscription to Redis failed"), passing_over_outages():
                 await self._follow()
             await asyncio.sleep(_RECONNECT_SECONDS)
 
     async def _follow(self) -> None:
         async with self._link.client.pubsub() as subscription:
-            await subscription.subscribe(ENDINGS_CHANNEL)
+            await asyncio.wait_for(subscription.subscribe(ENDINGS_CHANNEL), self._link.timeout)
             pinged = False
             while True:
                 message = await subscription.get_message(timeout=_QUIET_SECONDS)

@@ -15,11 +15,11 @@ from core.errors import InvalidInputError
 from worker.jobs import Frame, JobSettings, Kind, Upload
 from worker.outcomes import Outcome
 from worker.settings import Settings
-from worker.store.connection import connect
+from worker.store.connection import SLOWEST_BYTES_A_SECOND, connect
 from worker.store.schema import SOLVE_BUCKETS, check_format, matrix_key, script_source
 from worker.store.scripts import by_name
 
-Takes: TypeAlias = Literal["anything", "jobs", "nothing"]
+Takes: TypeAlias = Literal["anything", "jobs", "light", "nothing"]
 
 
 @dataclass(frozen=True)
@@ -53,18 +53,31 @@ class Task:
 class Leases:
     def __init__(self, settings: Settings) -> None:
         self._client: Any = connect(settings)
+        self._settings = settings
         self._lease_ms = round(1000 * settings.lease_seconds)
         self._script = cache(lambda name: self._client.register_script(script_source(name)))
 
-    def claim(self, holder: str, takes: Takes) -> Task | None:
-        return _task(self._run("claim", holder=holder, takes=takes))
+    def claim(
+        self, holder: str, takes: Takes, beside: str | None = None, instead_of: str | None = None
+    ) -> Task | None:
+        """Light work is claimed `beside` a task. If any is found, the task `instead_of` is handed back."""
+        return _task(self._run("claim", holder=holder, takes=takes, beside=beside, instead_of=instead_of))
 
-    def renew(self, holder: str, task: Task, progress: float) -> bool:
+    def renew(self, holder: str, task: Task, progress: float, seconds: float = 0) -> bool:
         """False once the lease is lost: the work was cancelled or deleted, or given to another."""
-        return bool(self._run("renew", holder=holder, task=task.name, progress=round(progress, 3)))
+        return bool(
+            self._run("renew", holder=holder, task=task.name, progress=round(progress, 3), seconds=seconds)
+        )
 
     def commit(
-        self, holder: str, task: Task, outcomes: Sequence[Outcome], seconds: Sequence[float], takes: Takes
+        self,
+        holder: str,
+        task: Task,
+        outcomes: Sequence[Outcome],
+        seconds: Sequence[float],
+        takes: Takes,
+        beside: str | None = None,
+        charged: float = 0,
     ) -> tuple[bool, Task | None]:
         """Store the outcomes of the task's first frames, and queue the rest again.
 
@@ -73,8 +86,15 @@ class Leases:
         buckets = Counter(f"solve:{bisect_left(SOLVE_BUCKETS, each)}" for each in seconds)
         counts = {**buckets, "solve:seconds": sum(seconds)}
         parts = [part for outcome in outcomes for part in (outcome.summary, outcome.arrays)]
+        next_claim = {"takes": takes, "beside": beside}
         stood, following = self._run(
-            "commit", *parts, holder=holder, task=task.name, takes=takes, metrics=counts
+            "commit",
+            *parts,
+            holder=holder,
+            task=task.name,
+            **next_claim,
+            metrics=counts,
+            seconds=max(sum(seconds) - charged, 0),
         )
         return bool(stood), _task(following)
 
@@ -104,7 +124,11 @@ class Leases:
         return matrix
 
     def _run(self, script: str, *binary: bytes, **arguments: object) -> Any:
-        return self._script(script)(args=[by_name(arguments | {"lease_ms": self._lease_ms}), *binary])
+        values = [by_name(arguments | {"lease_ms": self._lease_ms}), *binary]
+        if (size := sum(map(len, binary))) <= SLOWEST_BYTES_A_SECOND:
+            return self._script(script)(args=values)
+        with connect(self._settings, size) as patient:
+            return self._script(script)(args=values, client=patient)
 
 
 def _task(reply: list[Any] | None) -> Task | None:

@@ -1,6 +1,7 @@
 """A stored thing with an owner: it counts against the quota, is listed by age, and stays while in use."""
 
 from abc import ABC, abstractmethod
+from functools import partial
 from typing import Any, BinaryIO, ClassVar, Generic, TypeVar
 
 from worker.errors import ConflictError, NotFoundError
@@ -8,12 +9,13 @@ from worker.settings import Settings
 from worker.store.connection import Link, Record
 from worker.store.records import new_id
 from worker.store.refusals import refusal
-from worker.store.schema import FORMAT, check_format, key
+from worker.store.schema import FORMAT, check_format, is_readable, key
 
 Thing = TypeVar("Thing")
 
 _OVERHEAD_BYTES = 1024
-_PIECE_BYTES = 1 << 20
+_PIECE_BYTES = (1 << 20) - 64
+"""With its header, a piece of a whole MiB would take the allocator's next size, a quarter larger."""
 _ABANDONED_SECONDS = 60
 
 
@@ -41,10 +43,10 @@ class Shelf(ABC, Generic[Thing]):
         return thing
 
     async def page(self, owner: str, cursor: int | None, limit: int) -> tuple[list[Thing], int | None]:
-        ids, following = await self._link.page(key("shelf", plural=self.plural, owner=owner), cursor, limit)
-        keys = (self._key(owner, thing_id) for thing_id in ids)
-        records = zip(ids, await self._link.read_all(keys, ("format", "owner", *self.fields)), strict=True)
-        return [thing for found in records if (thing := self._own(owner, *found))], following
+        index, fields = key("shelf", plural=self.plural, owner=owner), ("format", "owner", *self.fields)
+        records, following = await self._link.page(index, cursor, limit, partial(self._key, owner), fields)
+        found = (self._own(owner, *each) for each in records.items() if is_readable(each[1]))
+        return [thing for thing in found if thing], following
 
     async def delete(self, owner: str, thing_id: str) -> None:
         await self._run("delete_owned", owner, thing_id)
@@ -58,9 +60,9 @@ class Shelf(ABC, Generic[Thing]):
         if await self._run("add_owned", owner, thing_id, **asked) == b"room" and content:
             staging = key("upload", id=new_id())
             for index, piece in enumerate(iter(lambda: content.read(_PIECE_BYTES), b"")):
-                async with self._link.turn() as client, client.pipeline() as transaction:
-                    transaction.hset(staging, f"piece:{index}", piece).expire(staging, _ABANDONED_SECONDS)
-                    await transaction.execute()
+                await self._link.run(
+                    "add_piece", piece, staging=staging, index=index, seconds=_ABANDONED_SECONDS
+                )
                 fields["pieces"] = index + 1
             await self._run("add_owned", owner, thing_id, **asked, staging=staging)
         return await self.get(owner, thing_id)

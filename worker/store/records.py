@@ -3,7 +3,8 @@
 import hashlib
 import secrets
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,8 +16,8 @@ from worker.jobs import Caller, Frame, JobSettings, Kind, Status, Upload, Work
 from worker.outcomes import Outcome
 from worker.settings import Settings
 from worker.store.connection import Link, Record
-from worker.store.refusals import refusal
-from worker.store.schema import FORMAT, check_format, key
+from worker.store.refusals import DEVICE_SHARES, refusal
+from worker.store.schema import FORMAT, check_format, is_readable, key
 
 _NUMBERS = ("total", "created", "started", "finished", "expires", "attempts", "succeeded", "failed")
 _FIELDS = ("format", "kind", "owner", "device", "status", "settings", "metadata", "progress", *_NUMBERS)
@@ -49,12 +50,18 @@ class Submission:
     uploads: Sequence[Upload]
     metadata: dict[str, Any] | None = None
     id: str = field(default_factory=new_id)
+    names_ttl: bool = True
 
 
 class Records:
     def __init__(self, link: Link, settings: Settings) -> None:
         self._link, self._settings = link, settings
-        self._limits = {"quota": int(settings.quota_bytes), "most_queued": settings.max_queued_frames}
+        self._limits = {
+            "quota": int(settings.quota_bytes),
+            "most_queued": settings.max_queued_frames,
+            "most_queued_by_device": settings.max_device_queued_frames,
+            "most_held_by_device": settings.quota_bytes // DEVICE_SHARES,
+        }
 
     async def submit(self, submission: Submission, idempotency_key: str | None) -> Snapshot | str:
         """Store and queue the work. If it repeats earlier work, returns only the id of that."""
@@ -71,17 +78,21 @@ class Records:
             "reserve": settings.largest_result_bytes,
             **settings.uses,
         }
-        word, *rest = await self._link.run(
+        store = partial(
+            self._link.run,
             "submit",
             *parts,
             id=submission.id,
-            record=record,
+            record=record | ({} if settings.is_light else {"slow": 1}),
             chunk=_chunk_size(settings, len(uploads)),
             bytes=sum(map(len, parts)) + _RECORD_OVERHEAD + _FRAME_OVERHEAD * len(uploads),
             limits=self._limits,
             digest=_scoped(idempotency_key, caller, kind),
-            fingerprint=idempotency_key and _digest(parts),
         )
+        fingerprints = self._fingerprints(submission, parts)
+        word, *rest = await store(fingerprint=idempotency_key and next(fingerprints))
+        if word == b"key_reused" and rest[0].decode() in fingerprints:
+            word, *rest = await store(fingerprint=rest[0].decode())
         if word == b"repeat":
             return str(rest[0].decode())
         if word != b"accepted":
@@ -90,6 +101,13 @@ class Records:
             submission.id, kind, caller, Status.QUEUED, settings, len(uploads), rest[0], metadata=metadata
         )
         return Snapshot(work, StoredFrame(uploads[0].frame, None))
+
+    def _fingerprints(self, submission: Submission, parts: list[bytes]) -> Iterator[str]:
+        """What the request said, whatever the default time to live is now; then the other way to say it."""
+        ttl = submission.settings.ttl_seconds
+        is_default = ttl == min(self._settings.default_ttl_seconds, self._settings.max_ttl_seconds)
+        for said in [ttl, None][: 1 + is_default] if submission.names_ttl else [None, ttl]:
+            yield _digest([orjson.dumps(submission.settings.to_json() | {"ttl_seconds": said}), *parts[1:]])
 
     async def get(self, kind: Kind, caller: Caller, work_id: str, *, arrays: bool = False) -> Snapshot:
         record = await self._link.read(key("work", id=work_id), *_FIELDS, *_frame_fields(0, arrays))
@@ -110,10 +128,20 @@ class Records:
         """A caller with a device id sees that device's jobs alone."""
         scope = f"device:{caller.device_id}" if caller.device_id else kind
         index = key("list", owner=caller.owner, scope=scope, status=status or "all")
-        ids, following = await self._link.page(index, cursor, limit)
-        keys, fields = (key("work", id=each) for each in ids), (*_FIELDS, *_frame_fields(0, arrays=False))
-        found = map(partial(_snapshot, kind, caller), ids, await self._link.read_all(keys, fields))
+        fields = *_FIELDS, *_frame_fields(0, arrays=False)
+        records, following = await self._link.page(
+            index, cursor, limit, lambda id_: key("work", id=id_), fields
+        )
+        found = (_snapshot(kind, caller, *each) for each in records.items() if is_readable(each[1]))
         return [each for each in found if each and status in (None, each.work.status)], following
+
+    async def repeated(self, kind: Kind, caller: Caller, idempotency_key: str) -> Work | None:
+        """The work that this key was first used for, if that is still stored."""
+        async with self._link.turn() as client:
+            stored = await client.get(key("once", digest=_scoped(idempotency_key, caller, kind) or ""))
+        with suppress(NotFoundError):
+            return (await self.get(kind, caller, (stored or b"").decode().rpartition(":")[2])).work
+        return None
 
     async def cancel(self, kind: Kind, caller: Caller, work_id: str) -> None:
         """Work that has already ended is left as it is."""

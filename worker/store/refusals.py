@@ -1,28 +1,42 @@
 """The errors behind the words with which a script declines to store something."""
 
 from core.errors import InvalidInputError, OneBitError, TooLargeError
-from worker.errors import ConflictError, OverLimitError, UnavailableError
+from worker.errors import ConflictError, NotFoundError, OverLimitError, UnavailableError
 from worker.settings import Settings
+from worker.store.outages import storage_full
+
+DEVICE_SHARES = 8
 
 
 def refusal(word: bytes, settings: Settings) -> OneBitError:
     quota = settings.quota_bytes.human_readable()
     return {
         b"queue_full": UnavailableError(
-            f"The queue holds its limit of {settings.max_queued_frames} frames. Try again.",
+            f"This key's queue holds its limit of {settings.max_queued_frames} frames. Try again.",
             code="queue_full",
             retry_after=5,
         ),
-        b"storage_full": UnavailableError(
-            "Redis has only enough memory left to finish accepted work. Try again.",
-            code="storage_full",
-            retry_after=10,
+        b"device_queue_full": UnavailableError(
+            f"This device's queue holds its limit of {settings.max_device_queued_frames} frames. Try again.",
+            code="queue_full",
+            retry_after=5,
         ),
+        b"storage_full": storage_full(),
         b"over_quota": OverLimitError(
             f"This would pass the key's quota of {quota}. Delete results or matrices, or let results expire.",
             code="quota_exceeded",
-            retry_after=60,
+            retry_after=10,
         ),
+        b"device_over_quota": OverLimitError(
+            f"The results of this device's queued frames would pass its share, 1/{DEVICE_SHARES} of the "
+            f"key's quota of {quota}. Try again when some have been solved, and check that its n is right.",
+            code="quota_exceeded",
+            retry_after=5,
+        ),
+        b"never_fits_redis": TooLargeError(
+            "With its results, this alone would not fit in Redis's maxmemory. Send less, or raise that."
+        ),
+        b"no_device": NotFoundError("The device has been deleted."),
         b"never_fits": TooLargeError(f"With its results, this alone would pass the key's quota of {quota}."),
         b"no_matrix": InvalidInputError("matrix_id names a matrix that has been deleted", field="matrix_id"),
         b"key_reused": ConflictError(

@@ -1,8 +1,9 @@
 """The format of what is stored, and every key, spelt once for Python and Lua alike."""
 
 from functools import cache
+from typing import Any
 
-from core.errors import OneBitError
+from worker.errors import UnavailableError
 from worker.store.scripts import bundle
 
 FORMAT = 1
@@ -13,7 +14,14 @@ KEYS = {
     "list": "list:{owner}:{scope}:{status}",  # zset: ids by age, for a kind or device, and a status or "all"
     "expiry": "expiry",  # zset: ended work, by the time at which it is forgotten
     "once": "once:{digest}",  # text: what an idempotency key stands for
-    "queue": "queue",  # zset: tasks that wait, named ID:FIRST:COUNT; jobs rank before batches
+    "refunds": "refunds",  # hash: bytes that idempotency keys take, by the hour when they lapse and the owner
+    "waiting": "waiting",  # zset: every task that waits, named ID:FIRST:COUNT, and since when
+    "turns": "turns",  # zset: the owners with a task waiting, by solver time used
+    "lanes": "lanes:{owner}:{kind}",  # zset: likewise an owner's devices and plain jobs, or its batches
+    "lane": "lane:{owner}:{lane}",  # zset: the tasks in one of those, by age
+    "queue": "queue",  # zset: tasks that a release without lanes has queued
+    "later": "later:{format}",  # zset: tasks that wait for a worker that reads this format
+    "shares": "shares",  # hash: frames queued and bytes held back, for each owner and each device
     "doorbell": "doorbell",  # list: Celery's queue, which holds one message whenever a task waits
     "leases": "leases",  # zset: tasks being solved, and until when
     "holders": "holders",  # hash: the process that holds each
@@ -44,13 +52,13 @@ SOLVE_BUCKETS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300)
 
 @cache
 def script_source(name: str) -> str:
-    """A script may write past `maxmemory`, so that accepted work can finish. New work checks for room."""
-    return f"#!lua flags=allow-oom\n{bundle(name, {'schema': _for_lua()})}"
+    return bundle(name, {"schema": _for_lua()})
 
 
 def _for_lua() -> str:
     """A key with parts becomes a function of a table that names them."""
     entries = [f"usable = {{ {', '.join(map(repr, USABLE))} }}", f"doorbell_task = {DOORBELL_TASK!r}"]
+    entries.append(f"format = {FORMAT}")
     for name, pattern in KEYS.items():
         spelt = repr(PREFIX + pattern).replace("{", "' .. parts.").replace("}", " .. '")
         entries.append(
@@ -63,9 +71,14 @@ def matrix_key(owner: str, matrix_id: str) -> str:
     return key("matrix", owner=owner, id=matrix_id)
 
 
+def is_readable(record: dict[str, Any]) -> bool:
+    """A list leaves out what a later release stored, and so still serves the rest."""
+    return int(record["format"] or 0) <= FORMAT
+
+
 def check_format(stored: bytes) -> None:
     if int(stored) > FORMAT:
-        raise OneBitError(
-            f"this was stored in format {int(stored)} by a later release; this one reads up to {FORMAT}",
+        raise UnavailableError(
+            f"This was stored in format {int(stored)} by a later release. This one reads up to {FORMAT}.",
             code="unknown_format",
         )

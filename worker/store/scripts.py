@@ -7,6 +7,8 @@ import orjson
 
 _FOLDER = files("worker.store") / "lua"
 _REQUIRE = re.compile(r"require\('(\w+)'\)")
+_FLAGS = re.compile(r"-- flags: (\S+)")
+"""Without this first line a script may write past `maxmemory`, so that accepted work can finish."""
 
 
 def bundle(script: str, generated: dict[str, str]) -> str:
@@ -19,7 +21,9 @@ def bundle(script: str, generated: dict[str, str]) -> str:
         return f"lib_{name}"
 
     body = _REQUIRE.sub(inline, (_FOLDER / f"{script}.lua").read_text("utf-8"))
-    return "\n".join(["local args = cjson.decode(ARGV[1])", *modules.values(), body])
+    flags = _FLAGS.match(body)
+    shebang = f"#!lua flags={flags[1].replace('none', '') if flags else 'allow-oom'}".removesuffix(" flags=")
+    return "\n".join([shebang, "local args = cjson.decode(ARGV[1])", *modules.values(), body])
 
 
 def by_name(arguments: dict[str, object]) -> bytes:

@@ -1,3 +1,4 @@
+-- flags: none
 -- Store a thing. One that comes in pieces calls twice: to ask for room, then to adopt what has gathered in `staging`.
 local base, owned, room, schema = require('base'), require('owned'), require('room'), require('schema')
 local key, lack = schema[args.kind](args), owned.lack(args.fields)
@@ -9,7 +10,7 @@ if args.staging then
     or redis.call('HLEN', args.staging) ~= args.fields.pieces and 'storage_full'
   if exists or lack then redis.call('UNLINK', args.staging) end
 else
-  lack = lack or room.lack(args.owner, args.fields.bytes, args.quota) or args.in_pieces and 'room'
+  lack = lack or room.lack(args.owner, args.fields.bytes, 0, args.quota) or args.in_pieces and 'room'
 end
 if exists or lack then return exists and 'done' or lack end
 

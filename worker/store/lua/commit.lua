@@ -10,6 +10,7 @@ if stood then
     queue.add(work, first + done, frames - done)
     queue.ring()
   end
+  queue.charge(work, args.seconds)
   for name, amount in pairs(args.metrics) do redis.call('HINCRBYFLOAT', schema.counters, name, amount) end
 end
 return { stood, leases.claim(args) }

@@ -1,13 +1,11 @@
+-- flags: no-writes
 local base, queue, room, schema = require('base'), require('queue'), require('room'), require('schema')
 local alive, processes = redis.call('ZRANGEBYSCORE', schema.workers, base.now, '+inf'), 0
 for _, worker in ipairs(alive) do processes = processes + base.number_in(schema.processes, worker) end
 
-local oldest = base.now
-for _, least_rank in ipairs({ 0, queue.batch_rank }) do
-  local task = queue.first(least_rank, '+inf')
-  local work = task and queue.parse(task)
-  if work then oldest = math.min(oldest, work.queued) end
-end
+local oldest = tonumber(redis.call('ZRANGE', schema.waiting, 0, 0, 'WITHSCORES')[2] or base.now)
+local unadopted = redis.call('ZRANGE', schema.queue, 0, 0)[1]
+oldest = math.min(oldest, unadopted and (queue.parse(unadopted) or {}).queued or oldest)
 
 local used, most = room.memory()
 local figures = {

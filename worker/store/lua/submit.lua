@@ -1,6 +1,7 @@
+-- flags: none
 -- Store new work and queue it, in one step. ARGV: its settings, its metadata, then each frame and its bits.
 local base, owned, queue = require('base'), require('owned'), require('queue')
-local records, schema = require('records'), require('schema')
+local records, room, schema = require('records'), require('room'), require('schema')
 local work, id, total = args.record, args.id, (#ARGV - 3) / 2
 local once = args.digest and schema.once(args)
 
@@ -8,19 +9,21 @@ local earlier = once and redis.call('GET', once)
 if earlier then
   local fingerprint
   fingerprint, id = earlier:match('^(%x+):(%x+)$')
-  if fingerprint ~= args.fingerprint then return { 'key_reused' } end
+  if fingerprint ~= args.fingerprint then return { 'key_reused', fingerprint } end
   if records.load_own({ id = id, kind = work.kind, owner = work.owner }) then return { 'repeat', id } end
   -- Work that has since expired or been deleted is done again, under the id that it had.
   local expired = records.load(id)
   if expired then records.forget(expired) end
 end
 
+local device = work.device ~= '' and owned.find({ kind = 'device', owner = work.owner, id = work.device })
+if work.device ~= '' and not device then return { 'no_device' } end
 records.forget_expired(4)
-local lack = records.lack(work, total, args.bytes, args.limits)
+local lack = records.lack(work, total, args.bytes + (once and room.once_bytes or 0), args.limits)
 if lack then return { lack } end
 
 local key = schema.work({ id = id })
-work.sequence, work.created, work.queued = base.count('sequence', 1), base.now, base.now
+work.sequence, work.created = base.count('sequence', 1), base.now
 work.settings, work.metadata, work.total, work.succeeded, work.failed = ARGV[2], ARGV[3], total, 0, 0
 base.store(key, work)
 for i = 0, total - 1 do
@@ -33,7 +36,6 @@ records.begin(work, total)
 for first = 0, total - 1, args.chunk do queue.add(work, first, math.min(args.chunk, total - first)) end
 queue.ring()
 
-if once and not earlier then redis.call('SET', once, args.fingerprint .. ':' .. id, 'EX', records.once_seconds) end
-local device = work.device ~= '' and owned.find({ kind = 'device', owner = work.owner, id = work.device })
+if once and not earlier then room.remember(work.owner, once, args.fingerprint .. ':' .. id) end
 if device then redis.call('HSET', device, 'last_seen', base.now) end
 return earlier and { 'repeat', id } or { 'accepted', base.now }

@@ -15,5 +15,7 @@ if args.reclaim and on_time then
   for _, task in ipairs(base.due(schema.leases)) do leases.hand_back(task, 'loss') end
 end
 records.forget_expired(2000)
+require('room').tidy()
+queue.adopt(2000)
 queue.ring()
 return redis.call('HGETALL', schema.holders)

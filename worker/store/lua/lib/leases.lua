@@ -24,14 +24,35 @@ function leases.drop(task)
   redis.call('HDEL', schema.holders, task)
 end
 
+local CLAIM_SECONDS = 0.001 -- charged at once, so that two processes do not both pick the same owner
+
+-- Whether this may be solved beside that, by a stand-in. Only an owner's plain jobs overtake each other.
+local function may_join(work, held)
+  if work.slow then return false end
+  if not held or work.owner ~= held.owner then return true end
+  local lane = queue.lane_of(work)
+  return (lane == 'jobs' or lane ~= queue.lane_of(held)) and not (work.kind == 'batch' and held.kind == 'job')
+end
+
+local function choose(claimant)
+  if claimant.takes == 'nothing' then return nil end
+  queue.adopt(100)
+  if claimant.takes ~= 'light' then
+    return queue.take(1, function(work) return claimant.takes == 'anything' or work.kind == 'job' end)
+  end
+  local host, guest = claimant.beside and queue.parse(claimant.beside), claimant.instead_of
+  guest = guest and queue.parse(guest)
+  return queue.take(32, function(work)
+    local is_rival = not guest or work.owner ~= guest.owner or queue.lane_of(work) ~= queue.lane_of(guest)
+    return is_rival and may_join(work, host) and may_join(work, guest)
+  end)
+end
+
 function leases.claim(claimant)
-  local task, work, first, frames
-  repeat
-    task = claimant.takes ~= 'nothing' and queue.first(0, claimant.takes == 'jobs' and queue.batch_rank or '+inf')
-    if not task then return false end
-    redis.call('ZREM', schema.queue, task)
-    work, first, frames = queue.parse(task)
-  until work
+  local task = choose(claimant)
+  if not task then return false end
+  local work, first, frames = queue.parse(task)
+  queue.charge(work, CLAIM_SECONDS)
   redis.call('ZADD', schema.leases, base.now + claimant.lease_ms, task)
   redis.call('HSET', schema.holders, task, claimant.holder)
   if work.status == 'queued' then

@@ -1,21 +1,26 @@
 -- The tasks that wait, each a run of one work's frames, and the doorbell that announces them.
+--
+-- Owners take turns by the solver time that they have used, and so do the lanes of one owner: a lane for
+-- each device, one for its other jobs, and behind those a lane for each batch. A lane is first in, first out.
 local base, records, schema = require('base'), require('records'), require('schema')
-local queue = { batch_rank = 1e13 }
+local queue = {}
 
-local function rank(work)
-  return work.sequence + (work.kind == 'batch' and queue.batch_rank or 0)
+-- A newcomer starts just behind whoever is next: it is owed nothing for having been away.
+local function enter(key, member)
+  if redis.call('ZSCORE', key, member) then return end
+  redis.call('ZADD', key, (redis.call('ZRANGE', key, 0, 0, 'WITHSCORES')[2] or 0) + 1e-6, member)
 end
 
-function queue.add(work, first, frames)
-  redis.call('ZADD', schema.queue, rank(work), string.format('%s:%07d:%d', work.id, first, frames))
+local function exists(...)
+  return redis.call('EXISTS', ...) > 0
 end
 
-function queue.drop(work)
-  redis.call('ZREMRANGEBYSCORE', schema.queue, rank(work), rank(work))
+function queue.lane_of(work)
+  return work.kind == 'batch' and work.id or work.device ~= '' and work.device or 'jobs'
 end
 
-function queue.first(least_rank, most_rank)
-  return redis.call('ZRANGEBYSCORE', schema.queue, least_rank, most_rank, 'LIMIT', 0, 1)[1]
+local function lane_key(work)
+  return schema.lane({ owner = work.owner, lane = queue.lane_of(work) })
 end
 
 function queue.parse(task)
@@ -23,10 +28,90 @@ function queue.parse(task)
   return records.load(id), tonumber(first), tonumber(frames)
 end
 
+local function add(work, task)
+  redis.call('ZADD', schema.waiting, work.queued, task)
+  redis.call('ZADD', lane_key(work), work.sequence, task)
+  enter(schema.lanes(work), queue.lane_of(work))
+  enter(schema.turns, work.owner)
+end
+
+function queue.add(work, first, frames)
+  add(work, string.format('%s:%07d:%d', work.id, first, frames))
+end
+
+-- `place` has the task's owner, kind and lane.
+local function remove(place, task)
+  redis.call('ZREM', schema.waiting, task)
+  redis.call('ZREM', schema.lane(place), task)
+  if exists(schema.lane(place)) then return end
+  redis.call('ZREM', schema.lanes(place), place.lane)
+  local owner = place.owner
+  if not exists(schema.lanes({ owner = owner, kind = 'job' }), schema.lanes({ owner = owner, kind = 'batch' })) then
+    redis.call('ZREM', schema.turns, owner)
+  end
+end
+
+function queue.drop(work)
+  local place = { owner = work.owner, kind = work.kind, lane = queue.lane_of(work) }
+  for _, task in ipairs(redis.call('ZRANGEBYSCORE', lane_key(work), work.sequence, work.sequence)) do
+    remove(place, task)
+  end
+  local rank = work.sequence + (work.kind == 'batch' and 1e13 or 0)
+  redis.call('ZREMRANGEBYSCORE', schema.queue, rank, rank)
+end
+
+function queue.charge(work, seconds)
+  redis.call('ZADD', schema.turns, 'XX', 'INCR', seconds, work.owner)
+  redis.call('ZADD', schema.lanes(work), 'XX', 'INCR', seconds, queue.lane_of(work))
+end
+
+-- Bring into the lanes what a release without them has queued, or one that could not read it has set aside.
+function queue.adopt(most)
+  for format = 1, schema.format do
+    local tasks = redis.call('ZPOPMIN', format == 1 and schema.queue or schema.later({ format = format }), most)
+    for i = 1, #tasks, 2 do
+      local work = queue.parse(tasks[i])
+      if work and records.is_active(work) then add(work, tasks[i]) end
+    end
+  end
+end
+
+local function take_from(place, depth, suits)
+  for _, task in ipairs(redis.call('ZRANGE', schema.lane(place), 0, math.min(depth, 4) - 1)) do
+    local work = queue.parse(task)
+    local is_live = work and records.is_active(work)
+    local is_later = is_live and tonumber(work.format) > schema.format
+    if not is_live or is_later or suits(work) then
+      remove(place, task)
+      if is_later then redis.call('ZADD', schema.later(work), work.sequence, task) end
+      return task, is_live and not is_later
+    end
+  end
+end
+
+local function take_once(depth, suits)
+  for _, owner in ipairs(redis.call('ZRANGE', schema.turns, 0, depth - 1)) do
+    for _, kind in ipairs({ 'job', 'batch' }) do
+      for _, lane in ipairs(redis.call('ZRANGE', schema.lanes({ owner = owner, kind = kind }), 0, depth - 1)) do
+        local task, is_ours = take_from({ owner = owner, kind = kind, lane = lane }, depth, suits)
+        if task then return task, is_ours end
+      end
+    end
+  end
+end
+
+-- Remove the first task in the order of turns that suits, looking at `depth` owners and lanes at most.
+function queue.take(depth, suits)
+  for _ = 1, 1000 do
+    local task, is_ours = take_once(depth, suits)
+    if is_ours or not task then return task end
+  end
+end
+
 -- The message, in Celery's protocol 2, names no task: the process that answers it claims the first
 -- in the queue, and rings again if more wait. So a message can be lost or repeated without harm.
 function queue.ring()
-  if redis.call('EXISTS', schema.queue) == 0 or redis.call('EXISTS', schema.doorbell) == 1 then return end
+  if not exists(schema.waiting, schema.queue) or exists(schema.doorbell) then return end
   local id = 'ring-' .. base.count('rings', 1)
   redis.call('LPUSH', schema.doorbell, cjson.encode({
     body = '[[],{},{}]',

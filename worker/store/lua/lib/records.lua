@@ -1,10 +1,10 @@
 -- The record of a job or batch: its status, the lists that it is on, and the room that it takes.
 local base, owned, room, schema = require('base'), require('owned'), require('room'), require('schema')
-local records = { once_seconds = 24 * 3600 }
+local records = {}
 
 local FIELDS = {
   'kind', 'owner', 'device', 'status', 'sequence', 'ttl', 'reserve', 'total', 'succeeded', 'failed', 'expires',
-  'queued', unpack(schema.usable),
+  'queued', 'format', 'slow', 'in_shares', unpack(schema.usable),
 }
 
 function records.load(id)
@@ -52,16 +52,18 @@ function records.add_backlog(work, frames)
   base.count('backlog:' .. work.kind, frames)
   base.count('reserved', frames * work.reserve)
   records.add_bytes(work, frames * work.reserve)
+  if work.in_shares then room.add_to_shares(work, frames) end
 end
 
 -- Why these frames of the work, and `bytes` besides, cannot be taken on, or nil.
 function records.lack(work, frames, bytes, limits)
-  local full = base.number_in(schema.counters, 'backlog:' .. work.kind) + frames > limits.most_queued
-  return owned.lack(work) or room.lack(work.owner, bytes + frames * work.reserve, limits.quota)
-    or full and 'queue_full' or nil
+  return owned.lack(work) or room.lack(work.owner, bytes, frames * work.reserve, limits.quota)
+    or room.lack_of_share(work, frames, limits)
 end
 
 function records.begin(work, frames)
+  work.in_shares, work.queued = 1, base.now
+  base.store(work.key, { in_shares = 1, queued = base.now })
   records.add_backlog(work, frames)
   owned.add_users(work, 1)
   records.set_status(work, 'queued')

@@ -1,0 +1,74 @@
+"""One frame, from its stored form to its outcome. Whatever goes wrong is that frame's failure alone."""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from core.decoders import Steps
+from core.errors import OneBitError
+from core.reconstruct import reconstruct
+from core.results import Reconstruction
+from onebit_protocol import known_to
+from worker.heartbeat import Tenure
+from worker.jobs import Failure, Upload
+from worker.logs import log
+from worker.outcomes import Outcome
+from worker.systems import Systems
+
+
+class Solver:
+    """`between_slices` may stop a solve by raising a BaseException."""
+
+    def __init__(self, systems: Systems, time_limit: float, between_slices: Callable[[Tenure], None]) -> None:
+        self._systems, self._time_limit, self._between_slices = systems, time_limit, between_slices
+
+    def solve_or_fail(self, tenure: Tenure, index: int) -> Outcome:
+        try:
+            upload = tenure.task.read_upload(index)
+            if not upload.frame.refusal:
+                return self._solve(tenure, upload)
+            failure = Failure(**known_to(Failure, upload.frame.refusal))
+        except OneBitError as error:
+            failure = Failure(error.code, error.detail, error.field)
+        except MemoryError:
+            failure = Failure("out_of_memory", "The worker has too little memory for this frame.")
+        except Exception:
+            log("the solver failed", logging.ERROR, exc_info=True, job_id=tenure.task.work_id)
+            failure = Failure("internal_error", "The solver failed. The worker's log has the cause.")
+        return Outcome.failure(failure)
+
+    def _solve(self, tenure: Tenure, upload: Upload) -> Outcome:
+        settings, owner, began = tenure.task.settings, tenure.task.owner, tenure.clock()
+        if upload.frame.seed is not None:
+            settings = replace(settings, seed=int(upload.frame.seed))
+        system = self._systems.get(owner, settings)
+        ready = tenure.clock()
+        steps = reconstruct(
+            system, upload.packed(settings), settings.options, self._systems.rivals(owner, settings)
+        )
+        result = self._supervise(steps, tenure)
+        timing = {
+            "queue_ms": float(tenure.task.queue_ms),
+            "matrix_ms": round(1000 * (ready - began), 3),
+            "solve_ms": round(1000 * (tenure.clock() - ready), 3),
+        }
+        return Outcome.success(result, timing)
+
+    def _supervise(self, steps: Steps[Reconstruction], tenure: Tenure) -> Reconstruction:
+        """The limit is on CPU time, so that sharing a core with another caller's work cannot fail a frame."""
+        used = 0.0
+        while used <= self._time_limit:
+            began = time.thread_time()
+            try:
+                tenure.progress = next(steps)
+            except StopIteration as end:
+                result: Reconstruction = end.value
+                return result
+            used += time.thread_time() - began
+            self._between_slices(tenure)
+        raise OneBitError(
+            f"The solve passed the limit of {self._time_limit:g} s a frame. "
+            "Lower max_iterations, or use the hadamard generator for long frames.",
+            code="time_limit",
+        )

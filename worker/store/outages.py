@@ -1,0 +1,87 @@
+"""Why Redis cannot serve just now, as opposed to a fault in a command."""
+
+import errno
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import redis.exceptions as errors
+
+from worker.errors import UnavailableError
+
+# redis-py has a class for some refusals, and strips their first word. The others keep it.
+_PASSING = (
+    errors.ConnectionError,
+    errors.TimeoutError,
+    errors.ReadOnlyError,
+    errors.MasterDownError,
+    OSError,
+)
+_REFUSED = re.compile(r"(MISCONF|BUSY|READONLY|NOREPLICAS|MASTERDOWN|LOADING|UNBLOCKED)\b")
+_FORBIDDEN = re.compile(r"ACL failure in script|The user executing the script can't")
+_MOST_SPARE_BYTES = 16 << 20
+
+
+def is_outage(error: BaseException) -> bool:
+    refused = isinstance(error, errors.ResponseError) and bool(_REFUSED.match(str(error)))
+    return refused or isinstance(error, (*_PASSING, errors.OutOfMemoryError)) or _is_forbidden(error)
+
+
+def _is_forbidden(error: BaseException) -> bool:
+    in_script = isinstance(error, errors.ResponseError) and bool(_FORBIDDEN.search(str(error)))
+    return in_script or isinstance(error, errors.NoPermissionError)
+
+
+@contextmanager
+def passing_over_outages() -> Iterator[None]:
+    """For a step that will be tried again anyway."""
+    try:
+        yield
+    except Exception as error:
+        if not is_outage(error):
+            raise
+
+
+def explain_outage(error: BaseException, data_dir: Path | None) -> UnavailableError:
+    if "No space left" in str(error) or is_disk_full(data_dir):
+        return disk_full()
+    if isinstance(error, errors.OutOfMemoryError):
+        return storage_full()
+    if isinstance(error, errors.AuthenticationError):
+        cause = "refuses this service's password"
+    elif _is_forbidden(error):
+        cause = "has an ACL that forbids a command or key that this service needs"
+    elif str(error).startswith("MISCONF"):
+        cause = "cannot write to its disk"
+    else:
+        cause = "is not answering, or takes no writes"
+    return UnavailableError(f"Redis {cause}. Try again.", code="redis_unavailable")
+
+
+def explain_shortage(error: OSError) -> UnavailableError | None:
+    """For what this process has itself run out of."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return disk_full()
+    if error.errno in (errno.EMFILE, errno.ENFILE):
+        return UnavailableError("The service has too many files open. Try again.", code="overloaded")
+    return None
+
+
+def is_disk_full(folder: Path | None, margins: int = 1) -> bool:
+    """Redis ends when a write fails, so a disk counts as full while it still has a margin to spare."""
+    if folder is None or not folder.is_dir():
+        return False
+    usage = shutil.disk_usage(folder)
+    return usage.free < margins * min(_MOST_SPARE_BYTES, usage.total // 32)
+
+
+def disk_full() -> UnavailableError:
+    detail = "The service's disk is full. New work is refused, and all resumes when there is room."
+    return UnavailableError(detail, code="storage_full", retry_after=10)
+
+
+def storage_full() -> UnavailableError:
+    detail = "Redis has only enough memory left to finish accepted work. Try again."
+    return UnavailableError(detail, code="storage_full", retry_after=10)
