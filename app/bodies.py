@@ -3,7 +3,7 @@
 import asyncio
 import json
 import zlib
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Iterator, Sequence
 from email.message import Message
 from typing import Any
 
@@ -57,8 +57,7 @@ async def read_body(request: Request, limit: int) -> bytes:
 
 def parse_json(body: bytes, content_type: str) -> dict[str, Any]:
     """A JSON object, whatever the Content-Type says, in any Unicode encoding or the declared charset."""
-    if body.count(b"[") + body.count(b"{") > _MOST_CONTAINERS or body.count(b",") > _MOST_VALUES:
-        raise TooLargeError("The body holds more JSON values than any valid request does.")
+    check_count_of_values([body])
     # C programs that send sizeof(buffer) add NULs.
     text = _decode(body, content_type).rstrip("\0")
     if not text.strip():
@@ -79,6 +78,12 @@ def parse_json(body: bytes, content_type: str) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise MalformedError(f"The body is a JSON {type(value).__name__}, but must be an object.")
     return value
+
+
+def check_count_of_values(texts: Sequence[bytes]) -> None:
+    containers = sum(text.count(b"[") + text.count(b"{") for text in texts)
+    if containers > _MOST_CONTAINERS or sum(text.count(b",") for text in texts) > _MOST_VALUES:
+        raise TooLargeError("The body holds more JSON values than any valid request does.")
 
 
 def _decode(body: bytes, content_type: str) -> str:

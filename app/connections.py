@@ -4,6 +4,7 @@ import asyncio
 import logging
 import os
 import resource
+import socket
 import time
 from contextlib import suppress
 from typing import Any
@@ -25,16 +26,24 @@ class Connection(HttpToolsProtocol):
 
     _owes = "head"
     _head_bytes = _unsent = 0
+    _has_written = False
 
     def connection_made(self, transport: Any) -> None:
         super().connection_made(transport)
         self.since = time.monotonic()
+        # Otherwise the kernel takes megabytes of an answer at once, and a slow reader seems to have stopped.
+        with suppress(AttributeError, OSError):
+            transport.get_extra_info("socket").setsockopt(
+                socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, 1 << 16
+            )
         _watch.make_room(self.connections)
 
     def data_received(self, data: bytes) -> None:
         self._unset_keepalive_if_required()
         if self._owes == "body":  # a head is small, so a trickle does not renew its time
             self.since = time.monotonic()
+        elif self._owes == "nothing" and self.cycle.response_complete:  # even a blank line stops that timer
+            self._owes, self.since = "head", time.monotonic()
         self._head_bytes += len(data)
         try:
             self.parser.feed_data(data)
@@ -72,9 +81,13 @@ class Connection(HttpToolsProtocol):
         unsent, earlier = self.transport.get_write_buffer_size(), self._unsent
         self._unsent = unsent
         is_ours = self.flow.read_paused or self._owes == "nothing"
-        if unsent != earlier or (is_ours and not unsent):
-            self.since = now
+        if unsent != earlier or self._has_written or (is_ours and not unsent):
+            self.since, self._has_written = now, False
         return self.since
+
+    def resume_writing(self) -> None:
+        self._has_written = True
+        super().resume_writing()
 
     @property
     def is_silent(self) -> bool:

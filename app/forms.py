@@ -10,7 +10,7 @@ from urllib.parse import parse_qsl
 from starlette.datastructures import FormData, Headers, UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from app.bodies import parse_json, without_repeats
+from app.bodies import check_count_of_values, parse_json, without_repeats
 from app.problems import MalformedError
 
 _PACKED = ("signs", "mask")
@@ -80,7 +80,8 @@ def read_url_encoded(body: bytes, content_type: str) -> dict[str, Any] | None:
 def _as_request(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     """A value that is a list or an object comes as JSON, or as repeats and `settings.NAME`."""
     own: list[tuple[str, Any]] = []
-    support, settings = [], []
+    support, settings, pairs = [], [], [pair for pair in pairs if pair[1] != ""]
+    check_count_of_values([value.encode(errors="replace") for _, value in pairs if isinstance(value, str)])
     for name, value in pairs:
         if name in _NESTED and isinstance(value, str) and value.lstrip().startswith(("{", "[")):
             own += parse_json(f'{{"{name}": {value}}}'.encode(), "").items()

@@ -30,7 +30,7 @@ def read_to_the_end(connection):
 
 
 def test_a_stalled_connection_is_closed_while_a_slow_upload_and_a_wait_go_on(start):
-    cluster = start(workers=[], stall_seconds=2, keep_alive_seconds=100)
+    cluster = start(workers=[], stall_seconds=2, keep_alive_seconds=1000)
     stalled = [send_raw(cluster.url, sent) for sent in STALLS.values()]
     head = f"POST /v1/jobs?wait=4 HTTP/1.1\r\nConnection: close\r\nContent-Length: {len(TEXT)}\r\n\r\n"
     idle = send_raw(cluster.url, b"GET /healthz HTTP/1.1\r\n\r\n")
@@ -43,7 +43,9 @@ def test_a_stalled_connection_is_closed_while_a_slow_upload_and_a_wait_go_on(sta
     assert read_to_the_end(slow).startswith(b"HTTP/1.1 202")
     for connection in (*stalled, dripping):
         read_to_the_end(connection)
-    idle.sendall(b"GET /healthz HTTP/1.1\r\nConnection: close\r\n\r\n")
+    idle.sendall(b"GET /healthz HTTP/1.1\r\n\r\n")
+    time.sleep(0.2)
+    idle.sendall(b"\r\n")  # as after a body that was printed as a line
     assert read_to_the_end(idle).count(b"200 OK") == 2
 
 

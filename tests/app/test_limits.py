@@ -101,3 +101,8 @@ def test_each_key_has_a_rate_limit(start):
     assert refusal(answer := hasty.post("/v1/jobs", json=job()), 429)["code"] == "rate_limited"
     assert 0 < int(answer.headers["retry-after"]) <= 100
     accept(cluster.client("b"), job())
+
+
+def test_a_form_whose_fields_would_swell_together_is_refused(capped):
+    body, kind = "&".join(["metadata=[" + "[]," * 200_000 + "0]"] * 23), "application/x-www-form-urlencoded"
+    refusal(capped.post("/v1/batches", content=body, headers={"Content-Type": kind}), 413)

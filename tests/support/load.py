@@ -115,7 +115,7 @@ class Load:
     def wait_for_more(self, jobs):
         """Until this many more have been accepted and have ended, while some work is in a worker's hands."""
         counter = self._cluster.counter
-        before = eventually(lambda: [max(counter("sequence"), len(self.accepted))])[0]
+        before = eventually(lambda: [counter("ended:job:succeeded") + counter("backlog:job")])[0]
         eventually(
             lambda: (
                 counter("ended:job:succeeded") >= before + jobs and self._cluster.store.hlen("onebit:holders")

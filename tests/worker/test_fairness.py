@@ -22,15 +22,14 @@ def register(cluster, http, request):
     return path, lambda: sensor.post(f"{path}/frames", content=base64.b64decode(request["signs"]))
 
 
-def play(cluster, seconds_by_seed, turns):
+def play(cluster, seconds_by_seed, turns, send_another=lambda seed: None):
     """The seeds of the tasks that a solver is given, if each frame takes that long."""
     leases, seeds = Leases(Settings(redis_url=cluster.redis_url)), []
-    task = leases.claim("test/1", "anything")
     for _ in range(turns):
+        task = leases.claim("test/1", "anything")
         seeds.append(seed := task.settings.seed)
-        task = leases.commit(
-            "test/1", task, [Outcome.failure(Failure("", ""))], [seconds_by_seed[seed]], "anything"
-        )[1]
+        leases.commit("test/1", task, [Outcome.failure(Failure("", ""))], [seconds_by_seed[seed]], "nothing")
+        send_another(seed)
     return seeds
 
 
@@ -77,10 +76,11 @@ def test_a_long_live_job_does_not_block_its_own_keys_next(start):
 
 
 def test_a_heavy_live_frame_still_overtakes_a_batchs_slow_frame(start):
-    cluster = start()
-    batch_id = accept(cluster.http, as_batch(endless_job(), 2), BATCHES)
+    cluster = start(api_keys="a,b,c")
+    batch_id = accept(cluster.client("a"), as_batch(endless_job(), 2), BATCHES)
     eventually(lambda: cluster.holder_of(batch_id))
-    assert solve(cluster.http, job(m=2000, n=4000))["status"] == "succeeded"
+    accept(cluster.client("b"), as_batch(endless_job(n=4000), 2), BATCHES)
+    assert solve(cluster.client("c"), job(m=2000, n=4000))["status"] == "succeeded"
 
 
 def test_a_stand_in_hands_its_work_back_when_the_worker_stops(start):
@@ -153,3 +153,15 @@ def test_retrying_an_old_job_does_not_hide_the_longest_wait(start):
     waited = eventually(lambda: (age := http.get("/v1/status").json()["oldest_queued_seconds"]) > 0.5 and age)
     http.post(f"/v1/jobs/{old}/retry")
     assert http.get("/v1/status").json()["oldest_queued_seconds"] >= waited
+
+
+def test_keys_that_send_one_long_frame_at_a_time_still_pay_for_it(start):
+    cluster = start(workers=[], api_keys="1,2,3")
+    requests, seconds = (
+        {1: job(1), 2: job(2, m=2000, n=4000), 3: job(3, m=2000, n=4000)},
+        {1: 0.1, 2: 1, 3: 1},
+    )
+    for seed in (1, 1, 2, 3):
+        accept(cluster.client(str(seed)), requests[seed])
+    seeds = play(cluster, seconds, 60, lambda seed: accept(cluster.client(str(seed)), requests[seed]))
+    assert Counter(seeds) == pytest.approx({1: 50, 2: 5, 3: 5}, abs=2)

@@ -48,9 +48,11 @@ class Devices(Shelf[Device]):
         await self._run("change_owned", owner, device_id, fields={"token_hash": ""})
 
     async def delete(self, owner: str, thing_id: str) -> None:
-        await super().delete(owner, thing_id)
-        while await self._link.run("drop_device_work", owner=owner, id=thing_id):
-            pass
+        try:
+            await super().delete(owner, thing_id)
+        finally:  # also if it is gone, since an earlier try may have been cut short here
+            while await self._link.run("drop_device_work", owner=owner, id=thing_id):
+                pass
 
     def _parse(self, thing_id: str, record: Record) -> Device:
         return Device(

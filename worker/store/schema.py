@@ -18,6 +18,7 @@ KEYS = {
     "waiting": "waiting",  # zset: every task that waits, named ID:FIRST:COUNT, and since when
     "turns": "turns",  # zset: the owners with a task waiting, by solver time used
     "lanes": "lanes:{owner}:{kind}",  # zset: likewise an owner's devices and plain jobs, or its batches
+    "used": "used",  # hash: the last score of each member of those two, for when it returns
     "lane": "lane:{owner}:{lane}",  # zset: the tasks in one of those, by age
     "queue": "queue",  # zset: tasks that a release without lanes has queued
     "later": "later:{format}",  # zset: tasks that wait for a worker that reads this format

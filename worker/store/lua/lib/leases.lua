@@ -37,9 +37,8 @@ end
 local function choose(claimant)
   if claimant.takes == 'nothing' then return nil end
   queue.adopt(100)
-  if claimant.takes ~= 'light' then
-    return queue.take(1, function(work) return claimant.takes == 'anything' or work.kind == 'job' end)
-  end
+  if claimant.takes == 'anything' then return queue.take(1, function() return true end) end
+  if claimant.takes == 'jobs' then return queue.take(32, function(work) return work.kind == 'job' end) end
   local host, guest = claimant.beside and queue.parse(claimant.beside), claimant.instead_of
   guest = guest and queue.parse(guest)
   return queue.take(32, function(work)

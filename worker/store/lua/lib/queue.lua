@@ -5,10 +5,19 @@
 local base, records, schema = require('base'), require('records'), require('schema')
 local queue = {}
 
--- A newcomer starts just behind whoever is next: it is owed nothing for having been away.
-local function enter(key, member)
+local MOST_OWED_BY_LIGHT_WORK = 0.3
+
+local function used_by(key, member)
+  return base.number_in(schema.used, key .. ' ' .. member)
+end
+
+-- Being away earns nothing, so a newcomer starts no earlier than whoever is next. Nor does leaving clear
+-- what it owes, or sending one long frame at a time would be free. But light work waits little for that.
+local function enter(key, member, work)
   if redis.call('ZSCORE', key, member) then return end
-  redis.call('ZADD', key, (redis.call('ZRANGE', key, 0, 0, 'WITHSCORES')[2] or 0) + 1e-6, member)
+  local front = (redis.call('ZRANGE', key, 0, 0, 'WITHSCORES')[2] or used_by(key, 'last served')) + 1e-6
+  local owed = math.min(math.max(used_by(key, member) - front, 0), work.slow and math.huge or MOST_OWED_BY_LIGHT_WORK)
+  redis.call('ZADD', key, front + owed, member)
 end
 
 local function exists(...)
@@ -31,8 +40,8 @@ end
 local function add(work, task)
   redis.call('ZADD', schema.waiting, work.queued, task)
   redis.call('ZADD', lane_key(work), work.sequence, task)
-  enter(schema.lanes(work), queue.lane_of(work))
-  enter(schema.turns, work.owner)
+  enter(schema.lanes(work), queue.lane_of(work), work)
+  enter(schema.turns, work.owner, work)
 end
 
 function queue.add(work, first, frames)
@@ -60,9 +69,22 @@ function queue.drop(work)
   redis.call('ZREMRANGEBYSCORE', schema.queue, rank, rank)
 end
 
+local function accounts_of(work)
+  return { [schema.turns] = work.owner, [schema.lanes(work)] = queue.lane_of(work) }
+end
+
 function queue.charge(work, seconds)
-  redis.call('ZADD', schema.turns, 'XX', 'INCR', seconds, work.owner)
-  redis.call('ZADD', schema.lanes(work), 'XX', 'INCR', seconds, queue.lane_of(work))
+  for key, member in pairs(accounts_of(work)) do
+    local used = redis.call('ZADD', key, 'XX', 'INCR', seconds, member) or used_by(key, member) + seconds
+    redis.call('HSET', schema.used, key .. ' ' .. member, used)
+  end
+end
+
+local function note_turn(work)
+  for key, member in pairs(accounts_of(work)) do
+    local used = redis.call('ZSCORE', key, member)
+    redis.call('HSET', schema.used, key .. ' ' .. member, used, key .. ' last served', used)
+  end
 end
 
 -- Bring into the lanes what a release without them has queued, or one that could not read it has set aside.
@@ -82,6 +104,7 @@ local function take_from(place, depth, suits)
     local is_live = work and records.is_active(work)
     local is_later = is_live and tonumber(work.format) > schema.format
     if not is_live or is_later or suits(work) then
+      if is_live then note_turn(work) end
       remove(place, task)
       if is_later then redis.call('ZADD', schema.later(work), work.sequence, task) end
       return task, is_live and not is_later

@@ -47,7 +47,9 @@ function room.tidy()
     end
   end
   -- A release that keeps no shares may have ended work that was counted in them.
-  if base.number_in(schema.counters, 'reserved') == 0 then redis.call('UNLINK', schema.shares) end
+  local is_idle = base.number_in(schema.counters, 'reserved') == 0
+  if is_idle then redis.call('UNLINK', schema.shares) end
+  if is_idle or redis.call('HLEN', schema.used) > 50000 then redis.call('UNLINK', schema.used) end
 end
 
 function room.lack_of_quota(owner, bytes, quota)
