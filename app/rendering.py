@@ -35,15 +35,16 @@ def page_response(items: list[Any], cursor: int | None) -> Response:
 def render_job(snapshot: Snapshot, view: View) -> answers.Job:
     work, frame = snapshot.work, snapshot.first.frame
     job = _render_work(work, work.progress if work.status == Status.RUNNING else work.succeeded + work.failed)
-    if frame.seed is not None:
-        job["settings"]["seed"] = frame.seed
+    job["settings"] = _echo(work.settings.for_frame(frame))
     return answers.Job(
         **job, **_render_frame(work.settings, snapshot.first, view), device_id=work.caller.device_id
     )
 
 
 def render_batch(work: Work) -> answers.Batch:
-    counts = answers.Counts(total=work.total, succeeded=work.succeeded, failed=work.failed)
+    counts = answers.Counts(
+        total=work.total, succeeded=work.succeeded, failed=work.failed, unreliable=work.unreliable
+    )
     progress = (work.succeeded + work.failed) / work.total
     return answers.Batch(**_render_work(work, progress), counts=counts, metadata=work.metadata)
 
@@ -53,7 +54,8 @@ def render_batch_frame(work: Work, index: int, stored: StoredFrame, view: View) 
         status = Status.CANCELLED if work.status.ended else Status.QUEUED
     else:
         status = Status.SUCCEEDED if stored.outcome.succeeded else Status.FAILED
-    return {"index": index, "status": status} | _render_frame(work.settings, stored, view)
+    folds = work.settings.for_frame(stored.frame).options.folds
+    return {"index": index, "status": status, "folds": folds} | _render_frame(work.settings, stored, view)
 
 
 def render_matrix(matrix: Matrix) -> answers.Matrix:
@@ -63,7 +65,7 @@ def render_matrix(matrix: Matrix) -> answers.Matrix:
 def render_device(device: Device, token: str | None = None) -> answers.Device:
     times = {"created_at": _time(device.created), "last_seen_at": _time(device.last_seen)}
     return answers.Device(
-        device.id, device.name, device.settings.to_json(), token, **times, revoked=not device.token_hash
+        device.id, device.name, _echo(device.settings), token, **times, revoked=not device.token_hash
     )
 
 
@@ -79,7 +81,7 @@ def _render_work(work: Work, progress: float) -> dict[str, Any]:
     times = {
         f"{name}_at": _time(getattr(work, name)) for name in ("created", "started", "finished", "expires")
     }
-    shown = {"progress": float(progress), "settings": work.settings.to_json()}
+    shown = {"progress": float(progress), "settings": _echo(work.settings)}
     return known_to(answers.Job, vars(work)) | times | shown
 
 
@@ -103,3 +105,7 @@ def _time(milliseconds: int | None) -> Any:
     if milliseconds is None:
         return None
     return (_EPOCH + timedelta(milliseconds=milliseconds)).isoformat().replace("+00:00", "Z")
+
+
+def _echo(settings: JobSettings) -> dict[str, Any]:
+    return settings.to_json() | {"folds": settings.options.folds}

@@ -9,9 +9,11 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import (
     accuracy,
+    awkward,
     fairness,
     faults,
     firmware,
+    folds,
     growth,
     long_frames,
     recordings,
@@ -26,6 +28,9 @@ SECTIONS = {
     "kernel": solvers.kernel,
     "accuracy": accuracy.sparse_signals,
     "trust": accuracy.wrong_seeds,
+    "honesty": awkward.honesty,
+    "folds": folds.sparse_signals,
+    "folded-recordings": folds.recordings,
     "planner": accuracy.planner,
     "recordings": recordings.compare,
     "long-frames": long_frames.scale,
@@ -54,7 +59,7 @@ def main() -> None:
     print(f"{_processor()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for name in arguments.sections or SECTIONS:
         print(f"\n## {name}\n", flush=True)
-        SECTIONS[name](*([arguments.recording] if name == "recordings" else []))
+        SECTIONS[name](*([arguments.recording] if name.endswith("recordings") else []))
 
 
 def _processor() -> str:

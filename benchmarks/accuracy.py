@@ -50,14 +50,23 @@ def sparse_signals() -> None:
 def wrong_seeds() -> None:
     rows = []
     for seed, (m, generator) in enumerate(product((500, 1000), ("philox", "hadamard"))):
-        flagged = np.zeros(4)
+        flagged, warned = np.zeros(4), 0
         for index, good in enumerate(_trials(seed, TRIALS, m, generator=generator)):
             wrong = replace(good, system=System(generate(generator, index, m, N), good.system.basis))
             cases = product((("biht", K), ("bayes", None)), (wrong, good))
             flagged += [not each.solve(name, sparsity=k).diagnostics.reliable for (name, k), each in cases]
-        rows.append([f"m = {m}, `{generator}`", *(f"{count:.0f}" for count in flagged)])
+            warned += bool(good.solve().warnings)
+        rows.append([f"m = {m}, `{generator}`", *(f"{count:.0f}" for count in flagged), warned])
     print_table(
-        [f"flagged, of {TRIALS}", "biht, wrong seed", "biht, good", "bayes, wrong seed", "bayes, good"], rows
+        [
+            f"flagged, of {TRIALS}",
+            "biht, wrong seed",
+            "biht, good",
+            "bayes, wrong seed",
+            "bayes, good",
+            "good, any warning",
+        ],
+        rows,
     )
 
 

@@ -1,42 +1,32 @@
-"""The C encoder's flash and stack on Cortex-M. Needs Debian's gcc-arm-none-eabi."""
+"""The C encoder's time, stack and flash on emulated chips. Needs the Debian packages in .ci/run."""
 
 import tempfile
-from pathlib import Path
 
 from benchmarks.report import print_table
+from tests.support.chips import encode_on
 from tests.support.cluster import ROOT
 from tests.support.tools import run
 
+_AVR_HERTZ = 16e6
+
 
 def sizes() -> None:
-    cores, choices = ("cortex-m0plus", "cortex-m4"), (["philox"], ["hadamard"], ["philox", "hadamard"])
+    head = ["generator", "folds", "Cortex-M0+, instructions", "stack", "flash", "AVR at 16 MHz", "stack"]
     print_table(
-        ["core", "generators", "flash", "static RAM", "stack"], [_row(c, g) for c in cores for g in choices]
+        head, [_row(generator, folds) for generator in ("hadamard", "philox") for folds in (0, 4, 16)]
     )
 
 
-def _row(core: str, generators: list[str]) -> list[object]:
+def _row(generator: str, folds: int) -> list[object]:
+    arm, avr = (encode_on(chip, generator, 1024, 2048, folds) for chip in ("cortex-m0plus", "atmega1284p"))
+    on_arm = f"{arm.cycles / 1e6:.2f} million", arm.stack, _flash(f"onebit_{generator}_folded")
+    return [f"`{generator}`", folds, *on_arm, f"{avr.cycles / _AVR_HERTZ:.2f} s", avr.stack]
+
+
+def _flash(entry: str) -> int:
     """Linked, so that the compiler's own helpers count and unused functions do not."""
+    compiler = "arm-none-eabi-gcc", "-mcpu=cortex-m0plus", "-mthumb", "-Os", "-ffunction-sections"
+    linking = "-nostartfiles", "--specs=nano.specs", f"-Wl,--gc-sections,-e,{entry}"
     with tempfile.TemporaryDirectory() as folder:
-        compiler = "arm-none-eabi-gcc", f"-mcpu={core}", "-mthumb", "-Os"
-        run(
-            *compiler,
-            "-ffunction-sections",
-            "-fstack-usage",
-            "-c",
-            ROOT / "firmware/src/onebit.c",
-            cwd=folder,
-        )
-        entries = [f"onebit_{name}" for name in generators]
-        linking = "-nostartfiles", "--specs=nano.specs", f"-Wl,--gc-sections,-e,{entries[0]},-u,{entries[-1]}"
-        run(*compiler, *linking, "onebit.o", cwd=folder)
-        flash = sum(map(int, run("arm-none-eabi-size", "a.out", cwd=folder).splitlines()[1].split()[:2]))
-        # The linker pads an empty section, so static RAM is read from the object.
-        ram = sum(map(int, run("arm-none-eabi-size", "onebit.o", cwd=folder).splitlines()[1].split()[1:3]))
-        lines = (line.split("\t") for line in Path(folder, "onebit.su").read_text().splitlines())
-        frames = {place.rpartition(":")[2]: int(size) for place, size, _ in lines}
-    # An entry point calls helpers, which call nothing of ours.
-    stack = max(frames[name] for name in entries) + max(
-        size for name, size in frames.items() if "onebit" not in name
-    )
-    return [core, " and ".join(generators), flash, ram, stack]
+        run(*compiler, *linking, ROOT / "firmware/src/onebit.c", cwd=folder)
+        return sum(map(int, run("arm-none-eabi-size", "a.out", cwd=folder).splitlines()[1].split()[:2]))

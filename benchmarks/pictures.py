@@ -1,18 +1,23 @@
 """Draw the pictures of docs/choosing.md: `python -m benchmarks.pictures`."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pywt.data
 from matplotlib.figure import Figure
 from scipy.stats import entropy
 
 from core.bases import make_basis
+from core.bits import PackedSigns
 from core.simulation import draw_trial
 from core.theory import snr_db
 from onebit.reproduction.multibit import quantise
 from tests.support.cluster import ROOT
 
 ECG = pywt.data.ecg() - pywt.data.ecg().mean()
-DEPTHS, TRIALS = (0.5, 1, 2, 3, 4, 6, 8), 20
+DEPTHS, TRIALS = (0.5, 1, 2, 3, 4, 6), 10
+LINKS = {"a clean link": (0, 0), "5% of bits flipped": (0.05, 0), "a quarter of the packets lost": (0, 0.25)}
 
 
 def bases(rng: np.random.Generator) -> Figure:
@@ -27,30 +32,54 @@ def bases(rng: np.random.Generator) -> Figure:
 
 
 def budgets(rng: np.random.Generator) -> Figure:
-    def one_bit(depth: float, **link) -> float:
-        m = round(depth * len(ECG))
-        return np.mean([draw_trial(rng, ECG, m, basis="sym8", **link).snr_db() for _ in range(TRIALS)])
-
-    figure = Figure(figsize=(8.5, 3.8), layout="constrained")
-    panel = figure.subplots()
-    for label, link, style in (
-        ("bayes, philox", {}, "o-"),
-        ("bayes, hadamard", {"generator": "hadamard"}, "x:"),
-        ("bayes, 5% flipped", {"flips": 0.05}, "o--"),
-    ):
-        panel.plot(DEPTHS, [one_bit(depth, **link) for depth in DEPTHS], style, color="#1d5fd1", label=label)
-    sampled = [snr_db(ECG, quantise(ECG, depth)) for depth in DEPTHS[1:]]
-    panel.plot(DEPTHS[1:], sampled, "s-", color="#9098a5", label="plain samples")
-    panel.plot(
-        *np.transpose([_codec(step) for step in np.geomspace(3, 80, 12)]),
-        color="black",
-        label="wavelet codec",
-    )
-    panel.set(xlabel="bits sent for each sample", ylabel="SNR, dB")
-    panel.spines[["top", "right"]].set_visible(False)
-    panel.grid(alpha=0.25)
-    figure.legend(loc="outside right upper", frameon=False)
+    figure = Figure(figsize=(11, 3.9), layout="constrained")
+    panels = figure.subplots(1, 3, sharey=True)
+    for panel, (title, (flips, losses)) in zip(panels, LINKS.items(), strict=True):
+        link = partial(_through, rng, flips, losses)
+        for label, colour, choices in (
+            ("bayes, best folds", "#14703a", [{"folds": folds} for folds in (1, 2, 3, 4, 5, 6, 8, 10)]),
+            ("bayes, plain signs", "#1d5fd1", [{}]),
+            ("BIHT, best K", "#c2500a", [{"algorithm": "biht", "sparsity": k} for k in (16, 32, 64, 128)]),
+        ):
+            best = [max(_one_bit(rng, depth, link, **choice) for choice in choices) for depth in DEPTHS]
+            panel.plot(DEPTHS, best, "o-", color=colour, label=label, markersize=4)
+        sampled = [np.mean([_pcm(depth, link) for _ in range(TRIALS)]) for depth in DEPTHS[1:]]
+        panel.plot(DEPTHS[1:], sampled, "s-", color="#9098a5", label="plain samples (PCM)", markersize=4)
+        rates, figures = np.transpose([_codec(step) for step in np.geomspace(1.2, 80, 14)])
+        capacity = (1 - entropy([flips, 1 - flips], base=2)) * (1 - losses)
+        panel.plot(rates / capacity, figures, color="black", label="wavelet codec, ideal error correction")
+        panel.set(xlabel="bits sent for each sample", xlim=(0, DEPTHS[-1] + 0.2), ylim=(-3, 45))
+        panel.set_title(title, loc="left")
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(alpha=0.25)
+    panels[0].set_ylabel("SNR, dB")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", frameon=False, ncols=5)
     return figure
+
+
+def _through(rng: np.random.Generator, flips: float, losses: float, bits):
+    """The bits as they arrive, and which of them do. They are lost in packets of eight bytes."""
+    arrived = np.repeat(rng.random(-(-len(bits) // 64)) >= losses, 64)[: len(bits)]
+    return bits ^ (rng.random(len(bits)) < flips), arrived
+
+
+def _one_bit(rng: np.random.Generator, depth: float, link, folds: int = 0, **decoder) -> float:
+    figures = []
+    for _ in range(TRIALS):
+        trial = draw_trial(rng, ECG, round(depth * len(ECG)), generator="hadamard", basis="sym8", folds=folds)
+        signs, mask = (np.packbits(each).tobytes() for each in link(trial.packed.unpack() > 0))
+        figures.append(replace(trial, packed=PackedSigns(signs, trial.packed.m, mask=mask)).snr_db(**decoder))
+    return np.mean(figures)
+
+
+def _pcm(depth: int, link) -> float:
+    """Lost samples are bridged with straight lines."""
+    levels, codes = np.unique(quantise(ECG, depth), return_inverse=True)
+    bits, arrived = (
+        each.reshape(-1, depth) for each in link((codes[:, None] >> np.arange(depth) & 1).ravel() > 0)
+    )
+    samples, kept = levels[np.minimum(bits @ (1 << np.arange(depth)), len(levels) - 1)], arrived.all(axis=1)
+    return snr_db(ECG, np.interp(np.arange(len(ECG)), np.flatnonzero(kept), samples[kept]))
 
 
 def _codec(step: float) -> tuple[float, float]:

@@ -1,14 +1,21 @@
 """Warnings that say what is wrong with a fit, and what to try next."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import TypeAlias
 
+import numpy as np
+
+from core.arrays import Signs
 from core.bits import BitOrder, PackedSigns
 from core.decoders import ALGORITHMS, Options
 from core.linear_maps.system import System
-from core.reliability import beats_chance, correlates
+from core.mismatch import Evidence
+from core.priors.baseline import constant_in
+from core.reliability import beats_chance, correlates, plain_rows
 from core.results import Diagnostics, Notice
+from onebit_protocol.folds import MOST_FOLDS
 
 Rivals: TypeAlias = Iterable[tuple[str, System]]
 """The other generators that might have made the bits, each built only when it is reached."""
@@ -16,10 +23,65 @@ Rivals: TypeAlias = Iterable[tuple[str, System]]
 _OTHER_ORDER: dict[BitOrder, BitOrder] = {"big": "little", "little": "big"}
 
 
+SNR_UNKNOWN = Notice(
+    "snr_unknown",
+    "estimated_snr_db is left out: for the reason beside this, the decoder's figure could be far too high.",
+)
+
+
+def explain(evidence: Evidence, diagnostics: Diagnostics) -> Iterator[Notice]:
+    """For a fit that beats chance, and whose settings are the best that were found."""
+    options, belief = evidence.options, evidence.fit.belief
+    if belief is None and not diagnostics.consistent and _lacks_a_constant(evidence):
+        yield Notice(
+            "mean_removed",
+            f"The signal looks sparse but for a constant, as when its mean was removed, and "
+            f"{options.algorithm} cannot fit that. Use bayes, or measure with the mean kept.",
+            {"algorithm": "bayes"},
+        )
+    else:
+        yield from explain_unfinished(diagnostics, options)
+    if belief and evidence.has_noise and not evidence.is_stalled:
+        yield Notice(
+            "unexplained_bits",
+            "Far more bits are contradicted than flips and the estimate's own error explain. The frame may "
+            "be longer than n, there may be noise before the comparator, or the basis may not suit.",
+        )
+    if belief and options.folds:
+        yield from _explain_folds(options.folds, evidence, belief.is_sparse)
+    yield from getattr(evidence.system.basis, "notices", ())
+
+
+def _explain_folds(folds: int, evidence: Evidence, is_sparse: bool) -> Iterator[Notice]:
+    """The finest step is best at about 3 times the error for a recording, and 17 for a sparse signal."""
+    ratio = evidence.finest_step_in_errors
+    if evidence.is_stalled:
+        better = max(folds + math.floor(math.log2(ratio / 2)), 0)
+        message = f"The decoder stalled before the finest folds, whose bits are wasted. Try folds = {better}."
+        yield Notice("folds_too_many", message, {"folds": better})
+    elif ratio > (30 if is_sparse else 12) and folds < MOST_FOLDS:
+        more = folds * min(ratio, 60) / 20 if is_sparse else folds + math.log2(ratio / 4)
+        better = min(max(round(more), folds + 1), MOST_FOLDS)
+        message = (
+            f"These bits could carry more: even the finest folds are easy to predict. Try folds = {better}."
+        )
+        yield Notice("folds_too_few", message, {"folds": better})
+
+
+def _lacks_a_constant(evidence: Evidence) -> bool:
+    """Whether the contradicted bits all pull one way along the constant, where chance would split them."""
+    system, wrong = evidence.system, evidence.wrong
+    if (count := np.count_nonzero(wrong)) < 8 or constant_in(system.basis) is None:
+        return False
+    constant = system.phi.forward(np.ones(system.n, np.float32))
+    pull = float(constant[wrong] @ evidence.y[wrong]) / (float(np.sqrt(np.mean(constant**2))) + 1e-30)
+    return abs(pull) > max(4 * math.sqrt(count), 0.3 * count)
+
+
 def explain_unreliable(system: System, packed: PackedSigns, options: Options, rivals: Rivals) -> Notice:
-    y = packed.unpack()
-    bits, related = int((y != 0).sum()), correlates(system, y)
-    if not related and (change := _settings_that_fit(system, packed, rivals)):
+    y, signs = packed.unpack(), plain_rows if options.folds else np.asarray
+    bits, related = int((y != 0).sum()), correlates(system, signs(y))
+    if not related and (change := _settings_that_fit(system, packed, rivals, signs)):
         spelt = " and ".join(f"{name} {value}" for name, value in change.items())
         return Notice("settings_mismatch", f"The bits do not fit these settings, but do fit {spelt}.", change)
     if ALGORITHMS[options.algorithm].sparse:
@@ -64,9 +126,11 @@ def explain_unfinished(diagnostics: Diagnostics, options: Options) -> tuple[Noti
     return ()
 
 
-def _settings_that_fit(system: System, packed: PackedSigns, rivals: Rivals) -> dict[str, str | int]:
+def _settings_that_fit(
+    system: System, packed: PackedSigns, rivals: Rivals, signs: Callable[[Signs], Signs]
+) -> dict[str, str | int | float]:
     order = _OTHER_ORDER[packed.order]
-    y, reordered = packed.unpack(), replace(packed, order=order).unpack()
+    y, reordered = signs(packed.unpack()), signs(replace(packed, order=order).unpack())
     if correlates(system, reordered):
         return {"bit_order": order}
     for generator, rival in rivals:

@@ -1,6 +1,6 @@
 """Orthonormal bases Ψ in which a signal may be sparse. Transforms act on the last axis."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
@@ -12,13 +12,15 @@ import scipy  # loads scipy.fft, and its 20 MB, on first use
 
 from core.arrays import Floats
 from core.errors import InvalidInputError, quoted
+from onebit_protocol.answers import Notice
 
 # The other families are biorthogonal, or like `dmey` only nearly orthogonal.
 WAVELETS = frozenset(name for family in ("haar", "db", "sym", "coif") for name in pywt.wavelist(family))
+_ENOUGH_LEVELS, _GOOD_LEVELS = 3, 6
 
 
-class Basis(Protocol):
-    """One that changes nothing may declare `is_identity`."""
+class Basis(Hashable, Protocol):
+    """One may declare `is_identity`, or `notices` for every result in it."""
 
     @property
     def n(self) -> int: ...
@@ -73,13 +75,25 @@ class Wavelet:
         self.levels: int = min(pywt.dwt_max_level(n, self._filters), halvings)
         if self.levels == 0:
             shortest = 2 * (self._filters.dec_len - 1)
-            advice = f"n = {shortest}" if n < shortest else f"n = {n - 1} or {n + 1}"
+            advice = f"n = {shortest if n < shortest else self._good_n()}"
             raise InvalidInputError(
                 f"basis {name} needs an even n of at least {shortest}, but n = {n}; "
                 f"{advice} would do, and dct takes any n",
                 field="basis",
             )
         self.bands = (0, *(n >> level for level in range(self.levels, -1, -1)))
+        self.notices: tuple[Notice, ...] = ()
+        if self.levels < min(pywt.dwt_max_level(n, self._filters), _ENOUGH_LEVELS):
+            message = (
+                f"n = {n} allows too few levels of {name}, only {self.levels}, which can cost several dB. "
+                f"Measure frames of n = {self._good_n()}, or try dct."
+            )
+            self.notices = (Notice("too_few_levels", message, {"n": self._good_n()}),)
+
+    def _good_n(self) -> int:
+        """The nearest that can be halved as often as is of use."""
+        unit: int = 1 << min(pywt.dwt_max_level(self.n, self._filters), _GOOD_LEVELS)
+        return (self.n + unit // 2) // unit * unit
 
     def analyse(self, signal: Floats) -> Floats:
         details = []

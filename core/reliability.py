@@ -12,6 +12,7 @@ from core.theory import log2_ball, log2_choose, log2_orthants
 _MARGIN_BITS = 20
 """Unrelated bits pass the counting test with a probability of at most 2 to the minus this."""
 _MARGIN_NATS = 10.0
+_SURE_NATS_A_BIT = 0.1
 
 
 @lru_cache(maxsize=4096)
@@ -27,16 +28,35 @@ def predicts_held_out_bits(evidence: float) -> bool:
     return evidence > _MARGIN_NATS
 
 
+def is_believable(system: System, y: Signs, evidence: float, folds: int) -> bool:
+    """Message passing leaves a bit out only approximately, so a modest score alone can be fooled.
+
+    Folded frames have too few plain signs to always show in a back-projection, so a high score also does.
+    """
+    if folds and evidence > _MARGIN_NATS + _SURE_NATS_A_BIT * np.count_nonzero(y):
+        return True
+    return predicts_held_out_bits(evidence) and correlates(system, plain_rows(y) if folds else y)
+
+
+def plain_rows(y: Signs) -> Signs:
+    """Of a folded frame, only the bits that are signs."""
+    return np.where(np.arange(len(y)) % 4 == 0, y, 0).astype(np.int8)
+
+
 def correlates(system: System, y: Signs) -> bool:
-    """Whether the bits have anything to do with this matrix, from one back-projection.
+    return surprise(system, y) > _MARGIN_NATS
+
+
+def surprise(system: System, y: Signs) -> float:
+    """How much the bits have to do with this matrix, in nats, from one back-projection.
 
     For unrelated bits, Aᵀy/√m is standard normal. This bounds the chance that its k largest entries
     hold as much energy as they do (a union bound over Chernoff's), for k = 1, 2, 4, … n.
     """
     view = system.adjoint(y.astype(np.float32)).astype(np.float64)
     energies = np.cumsum(np.sort(view * view)[::-1]) / max(int(np.count_nonzero(y)), 1)
-    for k in {min(1 << power, system.n) for power in range(system.n.bit_length() + 1)}:
-        mean = max(float(energies[k - 1]) / k, 1.0)
-        if k / 2 * (mean - 1 - math.log(mean)) - math.log(2) * log2_choose(system.n, k) > _MARGIN_NATS:
-            return True
-    return False
+    sizes = {min(1 << power, system.n) for power in range(system.n.bit_length() + 1)}
+    means = {k: max(float(energies[k - 1]) / k, 1.0) for k in sizes}
+    return max(
+        k / 2 * (e - 1 - math.log(e)) - math.log(2) * log2_choose(system.n, k) for k, e in means.items()
+    )

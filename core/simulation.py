@@ -7,6 +7,7 @@ import numpy as np
 
 from core.arrays import Floats
 from core.bases import make_basis
+from core.bit_rules.choice import make_rule
 from core.bits import PackedSigns, pack
 from core.decoders import Options, finish
 from core.linear_maps import generate
@@ -28,8 +29,10 @@ class Trial:
     x: Floats
     system: System
     packed: PackedSigns
+    folds: int = 0
 
     def solve(self, algorithm: str = "bayes", **options: Any) -> Reconstruction:
+        options.setdefault("folds", self.folds)
         return finish(reconstruct(self.system, self.packed, Options(algorithm, **options)))
 
     def snr_db(self, algorithm: str = "bayes", **options: Any) -> float:
@@ -45,12 +48,13 @@ def draw_trial(
     basis: str = "identity",
     flips: float = 0.0,
     noise: float = 0.0,
+    folds: int = 0,
 ) -> Trial:
     """Measure x under a fresh Φ. `noise` is a standard deviation, as a share of the measurements' own."""
     system = System(generate(generator, int(rng.integers(2**32)), m, len(x)), make_basis(basis, len(x)))
     z = system.phi.project(x)
     if noise:
         z = z + noise * np.sqrt(np.mean(z * z)) * rng.standard_normal(m)
-    signs = np.where(z > 0, 1.0, -1.0)
+    signs = np.where(make_rule(folds, system.phi).take(z / np.linalg.norm(x) if folds else z), 1.0, -1.0)
     signs[rng.choice(m, round(flips * m), replace=False)] *= -1
-    return Trial(x, system, PackedSigns(pack(signs), m))
+    return Trial(x, system, PackedSigns(pack(signs), m), folds)

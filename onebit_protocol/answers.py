@@ -84,6 +84,8 @@ class Counts(TypedDict):
     total: int
     succeeded: int
     failed: int
+    unreliable: int
+    """Of those that succeeded."""
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,7 @@ class Notice(_Answer):
 
     code: str
     message: str
-    suggestion: dict[str, str | int] | None = None
+    suggestion: dict[str, str | int | float] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,9 @@
 """What may come with a frame's bits. The client, the requests, the store and the answers all follow this."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
+
+from onebit_protocol.folds import MOST_FOLDS
 
 _LARGEST = 1e300
 """Small enough that offset + norm × estimate is finite."""
@@ -22,3 +24,7 @@ class FrameFields:
     mask: bytes | None = _optional("Packed like signs, in base64. A 0 marks a bit that never arrived.")
     label: str | None = _optional("Echoed.", max_length=256)
     captured_at: str | None = _optional("An RFC 3339 time. Echoed.")
+    _: KW_ONLY
+    folds: int | None = _optional(
+        "Levels of folded bits, which need `norm`. 0, the default, is plain signs.", ge=0, le=MOST_FOLDS
+    )

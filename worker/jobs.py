@@ -1,7 +1,7 @@
 """What a job is. A batch is the same thing with many frames, and both are called work."""
 
 import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any, Self
 
@@ -44,6 +44,8 @@ class JobSettings(Phi):
         taken = {"algorithm", "sparsity", "max_iterations"} | ALGORITHMS[self.options.algorithm].options
         flat = vars(self) | {name: value for name, value in vars(self.options).items() if name in taken}
         del flat["options"]
+        if not self.options.folds:  # an idempotency key stands for these bytes, and older ones lack it
+            flat.pop("folds", None)
         return flat | {"seed": None if self.seed is None else str(self.seed)}
 
     @classmethod
@@ -53,6 +55,11 @@ class JobSettings(Phi):
             options["known_support"] = tuple(options["known_support"])
         own = known_to(cls, {**flat, "seed": flat["seed"] and int(flat["seed"])})
         return cls(**own, options=Options(**options))
+
+    def for_frame(self, frame: "Frame") -> Self:
+        """With what the frame replaces."""
+        options = self.options if frame.folds is None else replace(self.options, folds=frame.folds)
+        return replace(self, seed=self.seed if frame.seed is None else int(frame.seed), options=options)
 
     @property
     def uses(self) -> dict[str, str]:
@@ -128,3 +135,4 @@ class Work:
     succeeded: int = 0
     failed: int = 0
     metadata: dict[str, Any] | None = None
+    unreliable: int = 0

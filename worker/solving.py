@@ -3,7 +3,6 @@
 import logging
 import time
 from collections.abc import Callable
-from dataclasses import replace
 
 from core.decoders import Steps
 from core.errors import OneBitError
@@ -39,14 +38,15 @@ class Solver:
         return Outcome.failure(failure)
 
     def _solve(self, tenure: Tenure, upload: Upload) -> Outcome:
-        settings, owner, began = tenure.task.settings, tenure.task.owner, tenure.clock()
-        if upload.frame.seed is not None:
-            settings = replace(settings, seed=int(upload.frame.seed))
+        settings, owner, began = (
+            tenure.task.settings.for_frame(upload.frame),
+            tenure.task.owner,
+            tenure.clock(),
+        )
         system = self._systems.get(owner, settings)
         ready = tenure.clock()
-        steps = reconstruct(
-            system, upload.packed(settings), settings.options, self._systems.rivals(owner, settings)
-        )
+        others = self._systems.rivals(owner, settings), self._systems.lengths(owner, settings)
+        steps = reconstruct(system, upload.packed(settings), settings.options, *others, upload.frame.norm)
         result = self._supervise(steps, tenure)
         timing = {
             "queue_ms": float(tenure.task.queue_ms),

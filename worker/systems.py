@@ -1,6 +1,7 @@
 """Φ for a job: regenerated from its seed or fetched by its id, and cached under a byte budget."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from cachetools import LRUCache
@@ -12,12 +13,14 @@ from core.linear_maps import GENERATORS, make_operator
 from core.linear_maps.operator import Operator
 from core.linear_maps.system import System
 from core.linear_maps.uploaded import from_matrix
+from core.mismatch import likely_lengths
 from onebit_protocol.phi import Phi
 from worker.jobs import JobSettings
 
 _OBJECT_BYTES = 4096
 _LARGEST_RIVAL = 1 << 23
-"""Entries past which trying the other generators would cost far more than the job itself."""
+_LONGEST_RIVAL = 1 << 18
+"""Entries, and m + n, past which trying the other settings would cost far more than the job itself."""
 
 
 class Systems:
@@ -35,7 +38,8 @@ class Systems:
         if (system := self._cache.get(key) or self._oversized.get(key)) is None:
             if not settings.is_light:
                 self._oversized.clear()  # before its successor is built, so that the two never add up
-            system = System(self._build(owner, settings.phi), make_basis(settings.basis, settings.n))
+            basis = make_basis(settings.basis, settings.n)
+            system = System(self._build(owner, settings.phi), basis)
             if self._cache.getsizeof(system) <= self._cache.maxsize:
                 self._cache[key] = system
             else:
@@ -48,10 +52,16 @@ class Systems:
             if settings.seed is None or name == settings.generator or settings.seed >> generator.seed_bits:
                 continue
             if generator.holds == "nothing" or settings.m * settings.n <= _LARGEST_RIVAL:
-                try:
+                with suppress(OneBitError):  # this worker refuses that generator
                     yield name, self.get(owner, replace(settings, generator=name))
-                except OneBitError:  # this worker refuses that generator
-                    continue
+
+    def lengths(self, owner: str, settings: JobSettings) -> Iterator[System]:
+        """The same generator and seed at each likely n that is cheap to try."""
+        for n in likely_lengths(settings.n) if settings.generator else ():
+            is_dense = GENERATORS[settings.generator or ""].holds != "nothing"
+            if settings.m + n <= _LONGEST_RIVAL and not (is_dense and settings.m * n > _LARGEST_RIVAL):
+                with suppress(OneBitError):  # the basis does not take this n
+                    yield self.get(owner, replace(settings, n=n))
 
     def _build(self, owner: str, phi: Phi) -> Operator:
         return from_matrix(self._read_matrix(owner, phi.matrix_id)) if phi.matrix_id else make_operator(phi)

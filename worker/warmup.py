@@ -23,3 +23,4 @@ def warm_up() -> None:
                 trial = draw_trial(rng, sparse_signal(rng, 64, k), 512, generator=generator, basis=basis)
                 trial.solve("biht", sparsity=2, max_iterations=5)
                 trial.solve("bayes")
+                draw_trial(rng, trial.x, 512, generator=generator, basis=basis, folds=4).solve()

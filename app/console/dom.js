@@ -35,7 +35,7 @@ export const badge = (word) => el("span", { className: `badge ${word}` }, word);
 export const field = (label, control) => el("label", {}, el("span", {}, label), control);
 
 export function choice(options, chosen, properties) {
-  const option = ([value, text]) => el("option", { value, selected: value === chosen }, text);
+  const option = ([value, text]) => el("option", { value, defaultSelected: value === chosen }, text);
   return el("select", properties, options.map(option));
 }
 

@@ -1,6 +1,7 @@
 // The wire format's `philox` generator, so that the browser can act as a sensor.
 
 const BLOCK_BYTES = 16;
+const ENTRY_SIZE = 44;
 
 // round(44 · ndtri((b + 0.5) / 256)), found by integrating the normal density outwards from zero.
 const QUANTILES = new Int8Array(256);
@@ -30,8 +31,8 @@ function streamBlock(seed, block, row) {
   return [c0, c1, c2, c3];
 }
 
-/** Whether each of the first m entries of Φx is positive, for a seed below 2^32. */
-export function measure(x, m, seed) {
+/** The first m entries of Φx, for a seed below 2^32. */
+export function project(x, m, seed) {
   return Array.from({ length: m }, (_, row) => {
     let sum = 0;
     for (let first = 0; first < x.length; first += BLOCK_BYTES) {
@@ -40,9 +41,20 @@ export function measure(x, m, seed) {
         sum += QUANTILES[(words[j >> 2] >>> (8 * (j & 3))) & 0xff] * x[first + j];
       }
     }
-    return sum > 0;
+    return sum;
   });
 }
+
+/** The bit of each projection: its sign, or with folds, whether it lies in an even cell of its row's step. */
+export function takeBits(projections, folds, norm) {
+  return projections.map((z, row) => {
+    if (folds === 0 || row % 4 === 0 || norm === 0) return z > 0;
+    const level = (row - Math.floor(row / 4) - 1) % folds;
+    return Math.floor(z / (ENTRY_SIZE * norm * 2 ** (1 - level))) % 2 === 0;
+  });
+}
+
+export const measure = (x, m, seed, folds = 0, norm = 0) => takeBits(project(x, m, seed), folds, norm);
 
 export function toBase64(signs) {
   const packed = new Uint8Array(Math.ceil(signs.length / 8));

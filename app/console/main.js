@@ -2,7 +2,8 @@
 // aborts when the user leaves it.
 
 import { el } from "./dom.js";
-import { showBatch, showBatches } from "./views/batches.js";
+import { showBatch } from "./views/batch.js";
+import { showBatches } from "./views/batches.js";
 import { showDevice } from "./views/device.js";
 import { showDevices } from "./views/devices.js";
 import { showHealth } from "./views/health.js";

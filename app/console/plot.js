@@ -18,24 +18,28 @@ export const indices = (length) => Float64Array.from({ length }, (_, index) => i
 
 /**
  * `lines` maps each line's label to its colour's name. A `bare` plot has no axes and no controls.
- * Returns the figure, and `draw`, which takes the x values and then each line's.
+ * Returns the figure, and `draw`, which takes the x values and then each line's. `fixRange` holds the y axis.
  */
-export function linePlot({ name, x = "sample", lines, height = 280, bare = false, time = false }, signal) {
+export function linePlot({ name, x = "sample", lines, height = 280, bare = false, time = false, dots = false }, signal) {
   const area = el("div", { className: "plot", role: "img", ariaLabel: name });
   const axis = { show: !bare, stroke: colour("muted"), grid: { stroke: colour("line"), width: 1 }, ticks: { show: false } };
   const series = Object.entries(lines).map(([label, stroke]) => ({
     label,
     stroke: colour(stroke),
     width: time ? 2 : 1.25,
-    points: time ? { fill: colour(stroke) } : { show: false },
+    points: time || dots ? { fill: colour(stroke) } : { show: false },
     value: (_, value) => brief(value),
   }));
+  let fixedRange;
   const chart = new uPlot(
     {
       width: 0,
       height,
-      // Left alone, uPlot would spread a single point over years.
-      scales: { x: { time, range: (_, min, max) => (min !== null && min === max ? [min - 1, max + 1] : [min, max]) } },
+      scales: {
+        // Left alone, uPlot would spread a single point over years.
+        x: { time, range: ({ data: [xs] }, min, max) => (xs.length && xs[0] === xs.at(-1) ? [xs[0] - 2, xs[0] + 2] : [min, max]) },
+        y: { range: (_, min, max) => fixedRange ?? (min === null ? [null, null] : uPlot.rangeNum(min, max, 0.1, true)) },
+      },
       series: [{ label: x }, ...series],
       axes: [
         { ...axis, size: 28, ...(time ? CLOCK_TICKS : { space: 80, incrs: WHOLE_STEPS }) },
@@ -60,7 +64,7 @@ export function linePlot({ name, x = "sample", lines, height = 280, bare = false
     chart.setData(data);
     if (staysZoomed) chart.setScale("x", { min, max });
   }
-  return { figure: el("figure", {}, area, !bare && !time && controls(chart, name)), draw };
+  return { figure: el("figure", {}, area, !bare && !time && !dots && controls(chart, name)), draw, fixRange: (...range) => (fixedRange = range) };
 }
 
 /** Dragging zooms too, but a keyboard and a finger need buttons. */

@@ -33,10 +33,14 @@ export function lastHeard(device) {
   return `Heard ${new Intl.RelativeTimeFormat("en").format(-Math.floor(seconds / length), unit)}`;
 }
 
-export const shape = ({ m, n, algorithm }) => `${count(m)} bits → ${count(n)} samples, ${algorithm}`;
+export const shape = ({ m, n, algorithm, folds }) => `${count(m)} bits → ${count(n)} samples, ${algorithm}${folds ? `, ${folds} folds` : ""}`;
+
+export const matrix = (settings) => settings.matrix_id ?? `${settings.generator}, seed ${settings.seed}`;
 
 /** One word for a job, which is worse than its status if the fit is no better than chance. */
 export const verdict = (job) => (job.result?.diagnostics.reliable === false ? "unreliable" : job.status);
+
+export const batchVerdict = ({ status, counts }) => (status === "succeeded" && counts.unreliable > 0 ? "unreliable" : status);
 
 export function briefFit({ result, error }) {
   if (!result) return error?.code;
@@ -45,13 +49,12 @@ export function briefFit({ result, error }) {
   return consistent ? "every sign agrees" : `${percent(wrong)} of signs differ`;
 }
 
-export function describeFit({ algorithm, diagnostics: seen, timing }) {
+export function describeFit({ algorithm, diagnostics: seen, timing, warnings }) {
   const differing = `${count(seen.hamming_distance)} of the bits (${percent(seen.hamming_error)})`;
   const milliseconds = (value) => `${+value.toPrecision(3)} ms`;
   return [
-    seen.reliable
-      ? "The fit is far better than chance, so the bits match these settings."
-      : "Unrelated bits could have been fitted as well. Do not trust this waveform.",
+    !seen.reliable && "Do not trust this waveform: the bits do not fit these settings.",
+    seen.reliable && `The fit is far better than chance, ${warnings.length ? "but see the warnings" : "so the bits match these settings"}.`,
     `The estimate ${seen.consistent ? "agrees with every bit" : `contradicts ${differing}`}.`,
     seen.estimated_snr_db !== null && `The decoder puts its own SNR at ${decibels(seen.estimated_snr_db)}.`,
     seen.estimated_flip_rate !== null && `It thinks that the link flipped ${percent(seen.estimated_flip_rate)} of the bits.`,

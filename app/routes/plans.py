@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query
 
 from app.routes.context import GuardedRoute
 from app.schemas.requests import PlanQuery
-from core.planner import Plan, plan
+from core.planner import Plan
 
 router = APIRouter(prefix="/v1/plan", tags=["planning"], route_class=GuardedRoute)
 
@@ -14,4 +14,4 @@ router = APIRouter(prefix="/v1/plan", tags=["planning"], route_class=GuardedRout
 @router.get("")
 async def plan_a_frame(query: Annotated[PlanQuery, Query()]) -> Plan:
     """The m that reaches a mean SNR on sparse signals, with the paper's bounds beside it."""
-    return plan(query.n, query.sparsity, query.snr_db, query.algorithm, query.flip_rate)
+    return query.answer()

@@ -7,11 +7,13 @@ from pydantic import AfterValidator, ConfigDict, Field, SkipValidation, field_va
 
 from app.schemas.explain import validate
 from app.schemas.fields import ONE_OR_MANY, Id, Label, Seed, Strict, Time, decode_base64, model_of
-from app.schemas.settings import AlgorithmName, SettingsRequest, check_seed
+from app.schemas.settings import AlgorithmName, SettingsRequest, check_folds, check_seed
 from core.bits import PackedSigns, packed_size
 from core.errors import InvalidInputError, OneBitError
 from core.files.text.cells import DecimalMark
+from core.planner import Plan, plan
 from onebit_protocol import known_to
+from onebit_protocol.folds import MOST_FOLDS
 from onebit_protocol.frames import FrameFields
 from worker.jobs import Failure, Frame, JobSettings, Status, Upload
 
@@ -39,6 +41,15 @@ class FrameDetails(model_of(FrameFields, captured_at=Time)):  # type: ignore[mis
                 "mask marks every bit as lost; a 1 marks a bit that arrived", field="mask"
             )
         check_seed(seed, settings.generator)
+        check_folds(self.folds, settings.options.algorithm, settings.matrix_id)
+        if self.norm is None and (settings.options.folds if self.folds is None else self.folds):
+            raise InvalidInputError(
+                "norm is missing, but folds needs the one that the bits were taken with",
+                field="norm",
+                code="missing_field",
+            )
+        if self.folds == settings.options.folds:  # as in a job, where it is the setting itself
+            given["folds"] = None
         return Upload(Frame(**given, seed=None if seed is None else str(seed)), signs + (mask or b""))
 
 
@@ -164,5 +175,12 @@ class PlanQuery(Strict):
     n: int = Field(ge=1, le=2**32, examples=[1000])
     sparsity: int = Field(ge=1, le=2**32, examples=[10])
     snr_db: float = Field(ge=0, le=120, examples=[30])
-    algorithm: AlgorithmName = "biht"
+    algorithm: AlgorithmName = Field("biht", description="With folds, the default is bayes.")
     flip_rate: float = Field(0.0, ge=0, lt=0.5)
+    folds: Annotated[int, Field(ge=0, le=MOST_FOLDS)] | Literal["auto"] = Field(
+        0, description="With auto, the plan has whichever number needs the fewest bits."
+    )
+
+    def answer(self) -> Plan:
+        algorithm = "bayes" if self.folds and "algorithm" not in self.model_fields_set else self.algorithm
+        return plan(self.n, self.sparsity, self.snr_db, algorithm, self.flip_rate, self.folds)

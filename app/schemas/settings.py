@@ -11,6 +11,7 @@ from core.decoders import ALGORITHMS, Options
 from core.errors import InvalidInputError, TooLargeError
 from core.linear_maps import GENERATORS
 from onebit_protocol import known_to
+from onebit_protocol.folds import MOST_FOLDS
 from worker.jobs import JobSettings
 from worker.settings import Settings
 from worker.store.matrices import Matrix
@@ -45,6 +46,10 @@ class SettingsRequest(Strict):
     )
     known_support: Indices | None = Field(
         None, description="Indices in the basis that replace BIHT's thresholding."
+    )
+    folds: Annotated[int, Field(ge=0, le=MOST_FOLDS), NUMERIC] | None = Field(
+        None,
+        description="Levels of folded bits, which need bayes, a seed and a norm. Default: 0, plain signs.",
     )
     ttl_seconds: Count | None = Field(None, description="How long to keep the result.")
 
@@ -94,7 +99,10 @@ class SettingsRequest(Strict):
         support = self.known_support
         sparsity = self.sparsity or (len(support) if support else None)
         algorithm = self.algorithm or ("biht" if sparsity else "bayes")
+        check_folds(self.folds, algorithm, self.matrix_id)
         given = {name: getattr(self, name) for name in _OPTIONAL if getattr(self, name) is not None}
+        if not self.folds:
+            given.pop("folds", None)
         for name in sorted(given.keys() - ALGORITHMS[algorithm].options):
             takers = ", ".join(other for other, known in ALGORITHMS.items() if name in known.options)
             raise InvalidInputError(f"{name} does not apply to {algorithm}, only to {takers}", field=name)
@@ -134,3 +142,17 @@ def check_seed(seed: int | None, generator: str | None) -> None:
         raise InvalidInputError("seed is given, but the settings name a matrix", field="seed")
     if seed and generator and seed >> (bits := GENERATORS[generator].seed_bits):
         raise InvalidInputError(f"seed is {seed}, but {generator} takes one below 2^{bits}", field="seed")
+
+
+def check_folds(folds: int | None, algorithm: str, matrix_id: str | None) -> None:
+    if folds and matrix_id:
+        raise InvalidInputError(
+            "folds goes only with a seeded generator: the steps follow from the size of its entries",
+            field="folds",
+        )
+    if folds and "folds" not in ALGORITHMS[algorithm].options:
+        raise InvalidInputError(
+            f"folds goes only with bayes, since {algorithm} fits plain signs; "
+            "leave sparsity out, or set algorithm",
+            field="folds",
+        )

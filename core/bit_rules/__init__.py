@@ -24,8 +24,17 @@ class Reply(NamedTuple):
 
 
 class BitRule(Protocol):
+    climbs: bool
+    """Whether its bits carry a scale, and wake level by level as the estimate improves."""
+
     def take(self, projections: Floats) -> NDArray[np.bool_]:
         """The bits that a sensor would send, from `Operator.project` of a unit-norm signal."""
 
     def reply(self, y: Signs, p: Floats, variance: float, channel: Channel) -> Reply:
         """Answer the predictions N(p, variance), and take one learning step on the channel."""
+
+    def nearest_edges(self, y: Signs, z: Floats, reach: float) -> tuple[Signs, Floats]:
+        """For z known to within `reach`: the side that each bit takes, or 0, and the edge in question."""
+
+    def share_within(self, reach: float) -> float:
+        """Roughly the share of measurements that lie this near to an edge."""

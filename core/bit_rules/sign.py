@@ -20,11 +20,19 @@ _SIGNIFICANT = 2.5
 
 
 class Sign:
+    climbs = False
+
     def take(self, projections: Floats) -> NDArray[np.bool_]:
         return projections > 0
 
     def reply(self, y: Signs, p: Floats, variance: float, channel: Channel) -> Reply:
         return reply(y, p, variance, channel)
+
+    def nearest_edges(self, y: Signs, z: Floats, reach: float) -> tuple[Signs, Floats]:
+        return y, np.zeros(len(y))
+
+    def share_within(self, reach: float) -> float:
+        return min(reach, 1)
 
 
 SIGN = Sign()
@@ -64,15 +72,23 @@ def reply(y: Signs, p: Floats, variance: float, channel: Channel) -> Reply:
         product *= 2 * likelihood
         if bits % 32 == 0:  # one logarithm serves many bits
             evidence, product = evidence + math.log(product), 1.0
-    # A step of Fisher scoring for each. Noise counts only if it stands clear of chance.
-    flip_rate = max(flip_rate + flip_score / flip_information, flip_rate / 4, 0.01 / max(bits, 1))
-    flip_rate = min(flip_rate, _MOST_FLIPS)
-    fitted = total * math.exp(min(max(noise_score / noise_information, -1.0), 1.0))
-    noise = (
-        fitted - variance
-        if math.log(fitted / variance) * math.sqrt(noise_information) > _SIGNIFICANT
-        else 0.0
-    )
+    learned = learn(channel, variance, bits, flip_score / flip_information, noise_score, noise_information)
     # The curvature of a flipped bit is negative. The squared slope has the same mean, and never is.
     curvature = max(curvature, 0.3 * power, 1e-3) / len(p)
-    return Reply(slopes, curvature, evidence + math.log(product), Channel(flip_rate, noise))
+    return Reply(slopes, curvature, evidence + math.log(product), learned)
+
+
+@kernel
+def learn(
+    channel: Channel,
+    variance: float,
+    bits: int,
+    flip_step: float,
+    noise_score: float,
+    noise_information: float,
+) -> Channel:
+    """A step of Fisher scoring for each. Noise counts only if it stands clear of chance."""
+    flip_rate = max(channel.flip_rate + flip_step, channel.flip_rate / 4, 0.01 / max(bits, 1))
+    fitted = (variance + channel.noise) * math.exp(min(max(noise_score / noise_information, -1.0), 1.0))
+    is_clear = math.log(fitted / variance) * math.sqrt(noise_information) > _SIGNIFICANT
+    return Channel(min(flip_rate, _MOST_FLIPS), fitted - variance if is_clear else 0.0)

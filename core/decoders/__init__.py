@@ -5,10 +5,18 @@ The table names each solver without importing it, so that the API can read it wi
 
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Literal, TypeAlias, TypeVar
+from functools import cache
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Literal, TypeAlias, TypeVar
 
+from core.arrays import Signs
 from core.results import Coefficients, StopReason
 
+if TYPE_CHECKING:
+    from core.bit_rules import BitRule
+    from core.linear_maps.system import System
+
+_load = cache(resolve_name)
 Outcome = TypeVar("Outcome")
 Steps: TypeAlias = Generator[float, None, Outcome]
 """Work done in short slices: yields its progress from 0 to 1, then returns. To cancel, stop asking."""
@@ -31,7 +39,7 @@ ALGORITHMS = {
     "biht-l2": Algorithm(_BIHT, _BIHT_OPTIONS),
     "biht-hinge": Algorithm(_BIHT, _BIHT_OPTIONS | {"margin"}),
     "biht-hybrid": Algorithm(_BIHT, _BIHT_OPTIONS),
-    "bayes": Algorithm("core.decoders.bayes.solver:solve", sparse=False),
+    "bayes": Algorithm("core.decoders.bayes.solver:solve", frozenset({"folds"}), sparse=False),
 }
 
 
@@ -47,6 +55,7 @@ class Options:
     step: float | None = None
     margin: float | None = None
     known_support: tuple[int, ...] | None = None
+    folds: int = 0
 
 
 @dataclass(frozen=True)
@@ -57,6 +66,11 @@ class Belief:
     flip_rate: float
     evidence: float
     """Nats by which it beats a coin at predicting each bit from all the others."""
+    noise: float = 0.0
+    """The variance before the comparator, as a share of the signal's, that nothing in the model explains."""
+    length: float = 1.0
+    """The signal's norm over the one that the bits were taken with. Plain signs say nothing of it."""
+    is_sparse: bool = False
 
 
 @dataclass(frozen=True)
@@ -65,6 +79,11 @@ class Fit:
     iterations: int
     stop_reason: StopReason
     belief: Belief | None = None
+
+
+def solve(system: "System", y: Signs, options: Options, rule: "BitRule") -> Steps[Fit]:
+    steps: Steps[Fit] = _load(ALGORITHMS[options.algorithm].solver)(system, y, options, rule)
+    return steps
 
 
 def finish(steps: Steps[Outcome]) -> Outcome:

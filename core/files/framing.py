@@ -1,6 +1,8 @@
 """Cuts a recording into whole frames, and puts it back together. `Outline` is what undoes the cutting."""
 
+import hashlib
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -23,12 +25,15 @@ class Outline:
     wav_bits: int | None = None
     gaps: list[list[int]] = field(default_factory=list)
     """The first sample and the length of each run of missing samples."""
+    source: str | None = None
+    """The `fingerprint` of the recording's file, so that it is never overwritten."""
 
     @classmethod
     def from_metadata(cls, metadata: dict[str, Any] | None) -> Self:
         """Metadata that `onebit encode` did not write is the sender's own, and means nothing here."""
-        ours = metadata is not None and metadata.keys() >= {each.name for each in fields(cls)}
-        return cls(**{each.name: metadata[each.name] for each in fields(cls)}) if metadata and ours else cls()
+        given, names = metadata or {}, {each.name for each in fields(cls)}
+        is_ours = given.keys() >= names - {"source"}
+        return cls(**{name: given[name] for name in names & given.keys()}) if is_ours else cls()
 
     def join(self, frames: Floats) -> Floats:
         samples = frames.ravel()[: self.length].copy()
@@ -74,3 +79,11 @@ def bridge(samples: Floats) -> Floats:
         if len(known)
         else np.zeros_like(samples)
     )
+
+
+def fingerprint(path: Path) -> str | None:
+    """Knows a file again wherever it is moved, and says nothing of its path. A pipe has none."""
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:32]

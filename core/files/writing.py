@@ -5,7 +5,7 @@ from pathlib import Path
 from core.arrays import Floats
 from core.errors import InvalidInputError
 from core.files.formats import FORMATS, load
-from core.files.framing import Outline
+from core.files.framing import Outline, fingerprint
 
 _WRITERS = {listing.written_as: name for name, listing in FORMATS.items() if listing.written_as}
 SUFFIXES = (*_WRITERS, ".jsonl")
@@ -17,6 +17,8 @@ def check_target(path: Path, outline: Outline | None = None) -> None:
         raise InvalidInputError(f"--out is {path.name}, but must end in {', '.join(SUFFIXES)}")
     if not path.parent.is_dir() or path.is_dir():
         raise InvalidInputError(f"--out is {path}, but must be a file in a folder that exists")
+    if outline and outline.source and fingerprint(path) == outline.source:
+        raise InvalidInputError(f"--out is {path}, the recording that was encoded; give another name")
     if outline and path.suffix.lower() == ".wav" and not 1 <= (outline.sample_rate or 0) < 2**29:
         raise InvalidInputError("a WAV file needs a sample rate from 1 Hz to 500 MHz; give one with --rate")
 

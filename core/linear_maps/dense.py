@@ -22,7 +22,7 @@ class Dense(Operator):
         spectrum: Spectrum | None = None,
     ) -> None:
         self.m, self.n = rows.shape
-        self.table = make_table(rows, scale)
+        self.table, self.scale = make_table(rows, scale), scale
         self.notices, self.spectrum = notices, spectrum
         self.nbytes = 2 * rows.nbytes + 8 * self.n + (0 if exact is None else exact.nbytes)
         self.nbytes += 0 if spectrum is None else spectrum.vectors.nbytes

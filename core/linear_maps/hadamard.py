@@ -17,6 +17,7 @@ class Hadamard(Operator):
     def __init__(self, seed: int, m: int, n: int) -> None:
         self.m, self.n = m, n
         self.size = max(64, 1 << (n - 1).bit_length())
+        self.entry_size, self.scale = self.size, 1 / self.size
         self.blocks = -(-m // self.size)
         flips = [streams(np.uint64(seed), self.blocks, tag + 1, self.size // 8) for tag in range(_ROUNDS)]
         bits = np.unpackbits(np.stack(flips, axis=1), axis=2, count=self.size, bitorder="little")

@@ -33,6 +33,10 @@ class Operator(Protocol):
     m: int
     n: int
     nbytes: int
+    entry_size: float = 1.0
+    """ρ of the wire format: the nominal size of an entry, as `project` has them."""
+    scale: float = 1.0
+    """`forward` over `project`."""
     notices: tuple[Notice, ...] = ()
     """Ways in which the matrix falls outside the theory."""
     table: "Table | None" = None

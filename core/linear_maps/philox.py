@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from core.compiler import kernel
 from core.linear_maps.dense import Dense
+from onebit_protocol.folds import entry_size
 
 QUANTILES = np.array([round(44 * NormalDist().inv_cdf((b + 0.5) / 256)) for b in range(256)], np.int8)
 _SCALE = float(np.mean(QUANTILES.astype(float) ** 2) ** -0.5)
@@ -57,4 +58,6 @@ def build(seed: int, m: int, n: int) -> Dense:
     """Φ[i, j] = QUANTILES[stream(seed, i, 0)[j]]."""
     rows = np.empty((m, n), np.int8)
     _fill_matrix(np.uint64(seed), _QUANTILE_PAIRS, rows)
-    return Dense(rows, _SCALE)
+    phi = Dense(rows, _SCALE)
+    phi.entry_size = entry_size("philox", n)
+    return phi

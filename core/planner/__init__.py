@@ -3,19 +3,22 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 from core import theory
 from core.bits import packed_size
 from core.errors import InvalidInputError
-from core.planner import model
+from core.planner import folded, model
 from core.planner.fitted import COEFFICIENTS
+from onebit_protocol.folds import MOST_FOLDS
 
 _FAILURE = 0.01
 _CAVEAT = (
     "The paper's guarantees hold for the worst signal with probability 0.99, and are very loose. "
     "Size a device by m, not by these."
 )
+_FOLDED_CAVEAT = "The paper's bounds are for plain signs, and folded bits are not held to them."
 
 
 @dataclass(frozen=True)
@@ -42,9 +45,27 @@ class Plan:
     in_fitted_range: bool
     notes: list[str]
     bounds: Bounds
+    folds: int = 0
 
 
-def plan(n: int, k: int, snr_db: float, algorithm: str = "biht", flip_rate: float = 0.0) -> Plan:
+def plan(
+    n: int,
+    k: int,
+    snr_db: float,
+    algorithm: str = "biht",
+    flip_rate: float = 0.0,
+    folds: int | Literal["auto"] = 0,
+) -> Plan:
+    """With `folds` "auto", the plan has whichever number needs the fewest bits."""
+    if folds and algorithm != "bayes":
+        raise InvalidInputError(
+            f"folds goes only with bayes, since {algorithm} fits plain signs", field="folds"
+        )
+    if folds == "auto":
+        plans = [plan(n, k, snr_db, algorithm, flip_rate, each) for each in range(MOST_FOLDS + 1)]
+        return min(
+            plans, key=lambda each: (each.expected_snr_db < snr_db - 0.05, each.m, -each.expected_snr_db)
+        )
     if k > n:
         raise InvalidInputError(f"sparsity is {k}, but must be at most n = {n}", field="sparsity")
     fitted_k = _clamp(k, *model.SPARSITIES)
@@ -53,13 +74,36 @@ def plan(n: int, k: int, snr_db: float, algorithm: str = "biht", flip_rate: floa
     fitted_flips = flip_rate and min(max(flip_rate, model.FLIP_RATES[0]), model.FLIP_RATES[1])
     notes = list(_range_notes(n, k, flip_rate, (fitted_n, fitted_k) == (n, k), fitted_flips == flip_rate))
 
+    if folds:
+        m, reached = _folded_bits(fitted_n, fitted_k, fitted_flips, folds, snr_db, notes)
+    else:
+        m, reached = _plain_bits(fitted_n, fitted_k, fitted_flips, algorithm, snr_db, notes)
+    m = 8 * packed_size(max(m * k // fitted_k, 2 * k))
+    bounds = replace(_bounds(m, n, k, snr_db), caveat=_FOLDED_CAVEAT if folds else _CAVEAT)
+    return Plan(m, packed_size(m), algorithm, round(reached, 1), not notes, notes, bounds, folds)
+
+
+def _folded_bits(
+    n: int, k: int, flip_rate: float, folds: int, snr_db: float, notes: list[str]
+) -> tuple[int, float]:
+    m = folded.fewest_bits(n, k, flip_rate, folds, snr_db)
+    reached = folded.expected(m, n, k, flip_rate, folds)
+    if m == folded.BITS_PER_COEFFICIENT[1] * k:
+        remedy = (
+            "More folds reach further." if reached < snr_db else "Fewer would stall the decoder less often."
+        )
+        notes.append(f"With {folds} folds, m is at the end of the fitted range. {remedy}")
+    return m, reached
+
+
+def _plain_bits(
+    n: int, k: int, flip_rate: float, algorithm: str, snr_db: float, notes: list[str]
+) -> tuple[int, float]:
     def expected(m: int) -> float:
         coefficients = COEFFICIENTS[algorithm]["flipped" if flip_rate else "clean"]
-        return sum(
-            c * t for c, t in zip(coefficients, model.terms(m, fitted_n, fitted_k, fitted_flips), strict=True)
-        )
+        return sum(c * t for c, t in zip(coefficients, model.terms(m, n, k, flip_rate), strict=True))
 
-    fewest, most = model.bits_range(fitted_n, fitted_k)
+    fewest, most = model.bits_range(n, k)
     # Flipped bits can level a decoder's curve off, so search only up to its peak.
     peak = max((round(fewest * (most / fewest) ** (step / 32)) for step in range(33)), key=expected)
     m = min(bisect_left(range(peak + 1), snr_db, lo=fewest, key=expected), peak)
@@ -73,8 +117,7 @@ def plan(n: int, k: int, snr_db: float, algorithm: str = "biht", flip_rate: floa
         notes.append(
             f"With flipped bits, {algorithm} reaches only {reached:.0f} dB in the fitted range. Use bayes."
         )
-    m = 8 * packed_size(max(m * k // fitted_k, 2 * k))
-    return Plan(m, packed_size(m), algorithm, round(reached, 1), not notes, notes, _bounds(m, n, k, snr_db))
+    return m, reached
 
 
 def _range_notes(n: int, k: int, flip_rate: float, size_fits: bool, flips_fit: bool) -> Iterator[str]:

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 from core.arrays import Floats
 from core.bases import Basis
+from core.decoders import Options
 from core.priors.sparse import SparsePrior
 from core.priors.spectrum import SpectrumPrior
 
@@ -18,7 +19,7 @@ class Prior(Protocol):
 
 
 class Candidate(NamedTuple):
-    make: Callable[[Basis, int | None], Prior]  # from the basis, and the sparsity if one was hinted
+    make: Callable[[Basis, Options], Prior]
     handicap: float = 0.0
     """Nats by which a prior with more to learn must win."""
     has_zeros: bool = False
@@ -26,6 +27,8 @@ class Candidate(NamedTuple):
 
 
 PRIORS = (
-    Candidate(lambda basis, k: SparsePrior(basis.n, float(k or 0.02 * basis.n)), has_zeros=True),
-    Candidate(lambda basis, _: SpectrumPrior(basis.bands), handicap=8.0),
+    Candidate(
+        lambda basis, asked: SparsePrior(basis.n, float(asked.sparsity or 0.02 * basis.n)), has_zeros=True
+    ),
+    Candidate(lambda basis, asked: SpectrumPrior(basis.bands, wary=asked.folds > 0), handicap=8.0),
 )

@@ -19,6 +19,7 @@ _FACTORS = (4.0 ** np.arange(-3, 4)).astype(np.float32)
 _RIDGE = 10.0
 """How firmly b is held to equal weights, in units of Fisher information."""
 _NUDGE = 0.02
+_WARY_RIDGE, _WARY_SHARE = 40.0, 0.12
 
 
 class _Shrinkage(NamedTuple):
@@ -32,11 +33,14 @@ class _Shrinkage(NamedTuple):
 
 
 class SpectrumPrior:
-    def __init__(self, bands: tuple[int, ...]) -> None:
-        self._bands = np.array(bands)
+    """Weak stretches talk each other down to nothing, and the prior then overrates itself. That costs plain
+    signs little, but stalls folded ones. A `wary` prior mixes in the energy that the view itself shows."""
+
+    def __init__(self, bands: tuple[int, ...], wary: bool = False) -> None:
+        self._bands, self._wary = np.array(bands), wary
         self._even = np.append(np.full(_NEIGHBOURHOODS, 1 / _NEIGHBOURHOODS), 0.0)
         self._exponents = self._even.copy()
-        self._ridge = np.append(np.full(_NEIGHBOURHOODS, _RIDGE), 0.0)
+        self._ridge = np.append(np.full(_NEIGHBOURHOODS, _WARY_RIDGE if wary else _RIDGE), 0.0)
         self._weights = np.exp(-0.5 * (np.log(_FACTORS) / 2) ** 2)
         self._probe = np.sign(np.random.RandomState(0).randn(bands[-1])).astype(np.float32)
         self._energies: list[Floats] = []
@@ -60,6 +64,11 @@ class SpectrumPrior:
         return False
 
     def _shrink(self, view: Floats, noise: float, energies: Floats) -> _Shrinkage:
+        if self._wary:
+            shown = view * view - np.float32(noise)
+            energies = np.maximum(
+                energies + np.float32(_WARY_SHARE) * (shown - energies), np.float32(0.3) * energies
+            )
         # NumPy's exp and log are vectorised and Numba's are not, so they stand between the kernels.
         features = _mean_energies(energies, self._bands)
         np.log(np.maximum(features, 1e-9, out=features), out=features)

@@ -4,6 +4,8 @@
 
 #define BLOCK_BYTES 16u
 #define HADAMARD_ROUNDS 3u
+#define PHILOX_ENTRY_SIZE 44u
+#define DIFFERENCES 4u
 
 /* round(44 * ndtri((b + 0.5) / 256)) for b = 128 to 255. The lower half is its mirror image. */
 static const int8_t UPPER_QUANTILES[128] = {
@@ -71,11 +73,16 @@ static uint32_t rounded_root(uint64_t value)
     return root;
 }
 
+static bool has_good_sizes(const onebit_settings *settings)
+{
+    return settings->n != 0 && settings->n <= ONEBIT_MAX_N && settings->m != 0;
+}
+
 /* Checks the sizes, then fills in the scale and clears the signs. */
-static onebit_status begin(const onebit_settings *settings, const int16_t *samples,
+static onebit_status begin(const onebit_settings *settings, uint8_t folds, const int16_t *samples,
                            uint8_t *signs, size_t sign_bytes, onebit_scale *scale, bool work_fits)
 {
-    if (settings->n == 0 || settings->n > ONEBIT_MAX_N || settings->m == 0) {
+    if (!has_good_sizes(settings) || folds > ONEBIT_MAX_FOLDS) {
         return ONEBIT_BAD_SIZE;
     }
     if (sign_bytes < ONEBIT_SIGN_BYTES(settings->m) || !work_fits) {
@@ -94,29 +101,65 @@ static onebit_status begin(const onebit_settings *settings, const int16_t *sampl
     return ONEBIT_OK;
 }
 
-static void put_sign(uint8_t *signs, uint32_t index, int64_t projection)
+typedef struct {
+    uint8_t *signs;
+    uint32_t taken;
+    uint8_t folds, level;
+} bit_writer;
+
+/* Whether floor(z * 2^level / step) is even, with no division. z is seldom more than a period away. */
+static bool is_in_even_cell(int64_t z, int64_t step, uint8_t level)
 {
-    if (projection > 0) {
-        signs[index / 8] |= (uint8_t)(0x80u >> index % 8);
+    for (;; level--, z *= 2) {
+        while (z < 0) {
+            z += 2 * step;
+        }
+        while (z >= 2 * step) {
+            z -= 2 * step;
+        }
+        if (level == 0) {
+            return z < step;
+        }
     }
+}
+
+/* `size` is the nominal size of a projection: that of an entry of the matrix, times the norm. */
+static void put_bit(bit_writer *out, int64_t projection, int64_t size)
+{
+    bool is_set = projection > 0;
+    if (out->folds != 0 && out->taken % 4 != 0 && size != 0) {
+        is_set = is_in_even_cell(projection, 2 * size, out->level);
+        out->level = out->level + 1 == out->folds ? 0 : (uint8_t)(out->level + 1);
+    }
+    if (is_set) {
+        out->signs[out->taken / 8] |= (uint8_t)(0x80u >> out->taken % 8);
+    }
+    out->taken++;
 }
 
 onebit_status onebit_philox(const onebit_settings *settings, const int16_t *samples,
                             uint8_t *signs, size_t sign_bytes, onebit_scale *scale)
 {
-    onebit_status status = begin(settings, samples, signs, sign_bytes, scale, true);
-    for (uint32_t row = 0; status == ONEBIT_OK && row < settings->m; row++) {
+    return onebit_philox_folded(settings, 0, samples, signs, sign_bytes, scale);
+}
+
+onebit_status onebit_philox_folded(const onebit_settings *settings, uint8_t folds, const int16_t *samples,
+                                   uint8_t *signs, size_t sign_bytes, onebit_scale *scale)
+{
+    bit_writer out = {signs, 0, folds, 0};
+    onebit_status status = begin(settings, folds, samples, signs, sign_bytes, scale, true);
+    while (status == ONEBIT_OK && out.taken < settings->m) {
         int64_t projection = 0;
         for (uint32_t first = 0; first < settings->n; first += BLOCK_BYTES) {
             uint8_t bytes[BLOCK_BYTES];
             int32_t part = 0; /* at most 16 * 127 * 65535 */
-            stream_block(settings->seed, first / BLOCK_BYTES, row, 0, bytes);
+            stream_block(settings->seed, first / BLOCK_BYTES, out.taken, 0, bytes);
             for (uint32_t j = 0; j < BLOCK_BYTES && first + j < settings->n; j++) {
                 part += quantile(bytes[j]) * ((int32_t)samples[first + j] - scale->offset);
             }
             projection += part;
         }
-        put_sign(signs, row, projection);
+        put_bit(&out, projection, (int64_t)scale->norm * PHILOX_ENTRY_SIZE);
     }
     return status;
 }
@@ -151,9 +194,18 @@ onebit_status onebit_hadamard(const onebit_settings *settings, const int16_t *sa
                               uint8_t *signs, size_t sign_bytes, onebit_scale *scale,
                               int64_t *work, size_t work_length)
 {
+    return onebit_hadamard_folded(settings, 0, samples, signs, sign_bytes, scale, work, work_length);
+}
+
+onebit_status onebit_hadamard_folded(const onebit_settings *settings, uint8_t folds, const int16_t *samples,
+                                     uint8_t *signs, size_t sign_bytes, onebit_scale *scale,
+                                     int64_t *work, size_t work_length)
+{
+    bit_writer out = {signs, 0, folds, 0};
     uint32_t size = ONEBIT_WORK_LENGTH(settings->n);
-    onebit_status status = begin(settings, samples, signs, sign_bytes, scale, work_length >= size);
-    for (uint32_t block = 0, taken = 0; status == ONEBIT_OK && taken < settings->m; block++) {
+    onebit_status status = begin(settings, folds, samples, signs, sign_bytes, scale, work_length >= size);
+    for (uint32_t block = 0; status == ONEBIT_OK && out.taken < settings->m; block++) {
+        int64_t projection_size = (int64_t)scale->norm * size;
         for (uint32_t j = 0; j < size; j++) {
             work[j] = j < settings->n ? (int32_t)samples[j] - scale->offset : 0;
         }
@@ -161,9 +213,48 @@ onebit_status onebit_hadamard(const onebit_settings *settings, const int16_t *sa
             negate_at_random(settings->seed, block, tag, work, size);
             walsh_hadamard(work, size);
         }
-        for (uint32_t j = 0; j < size && taken < settings->m; j++) {
-            put_sign(signs, taken++, work[j]);
+        for (uint32_t j = 0; j < size && out.taken < settings->m; j++) {
+            put_bit(&out, work[j], projection_size);
         }
     }
     return status;
+}
+
+/* Adds up the sizes of the centred samples, and of their first, second and third differences. */
+static void sum_differences(const onebit_settings *settings, const int16_t *samples, uint64_t sums[DIFFERENCES])
+{
+    int32_t offset = settings->keep_mean ? 0 : rounded_mean(samples, settings->n), last[DIFFERENCES] = {0};
+    for (uint32_t j = 0; j < settings->n; j++) {
+        int32_t value = samples[j] - offset;
+        for (unsigned order = 0; order < DIFFERENCES && order <= j; order++) {
+            int32_t next = value - last[order];
+            sums[order] += (uint32_t)(value < 0 ? -value : value);
+            last[order] = value;
+            value = next;
+        }
+    }
+}
+
+uint8_t onebit_choose_folds(const onebit_settings *settings, const int16_t *samples)
+{
+    uint64_t sums[DIFFERENCES] = {0}, least = UINT64_MAX;
+    uint32_t quarters = 0;
+    if (!has_good_sizes(settings)) {
+        return 0;
+    }
+    sum_differences(settings, samples, sums);
+    for (unsigned order = 0; order < DIFFERENCES; order++) {
+        least = sums[order] < least ? sums[order] : least;
+    }
+    /* A fold for each bit a sample up to four, and then for every second one. */
+    for (uint32_t bits = 1; bits <= 80 && bits * settings->n <= 4 * (uint64_t)settings->m;) {
+        quarters++;
+        bits += bits < 16 ? 1 : 2;
+    }
+    /* And a quarter for each factor of 5/4 by which the best prediction shrinks the samples. */
+    for (least = (least + 1) << 8; (least += least >> 2) <= sums[0] << 8;) {
+        quarters++;
+    }
+    quarters = quarters < 2 ? 0 : quarters - 2;
+    return (uint8_t)(quarters / 4 < ONEBIT_MAX_FOLDS ? quarters / 4 : ONEBIT_MAX_FOLDS);
 }

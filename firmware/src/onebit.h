@@ -15,6 +15,8 @@ extern "C" {
 /* Up to this many samples, no input can overflow. */
 #define ONEBIT_MAX_N 1048576UL
 
+#define ONEBIT_MAX_FOLDS 16u
+
 /* The bytes that m signs fill. */
 #define ONEBIT_SIGN_BYTES(m) ((m) / 8 + ((m) % 8 != 0))
 
@@ -40,11 +42,12 @@ typedef struct {
 
 typedef enum {
     ONEBIT_OK = 0,
-    ONEBIT_BAD_SIZE,     /* n or m is out of range */
+    ONEBIT_BAD_SIZE,     /* n, m or folds is out of range */
     ONEBIT_SHORT_BUFFER  /* signs or work is too small */
 } onebit_status;
 
-/* Generator "philox": m * n multiplications, and no buffer. On failure nothing is written. */
+/* Generator "philox": m * n multiplications, some 200 times the work of "hadamard", but no buffer.
+ * On failure nothing is written. */
 onebit_status onebit_philox(const onebit_settings *settings, const int16_t *samples,
                             uint8_t *signs, size_t sign_bytes, onebit_scale *scale);
 
@@ -52,6 +55,19 @@ onebit_status onebit_philox(const onebit_settings *settings, const int16_t *samp
 onebit_status onebit_hadamard(const onebit_settings *settings, const int16_t *samples,
                               uint8_t *signs, size_t sign_bytes, onebit_scale *scale,
                               int64_t *work, size_t work_length);
+
+/* The same with folded bits, which carry far more. Send `folds` with the frame, and scale->norm exactly
+ * as it is. With 0 folds they are the functions above. */
+onebit_status onebit_philox_folded(const onebit_settings *settings, uint8_t folds, const int16_t *samples,
+                                   uint8_t *signs, size_t sign_bytes, onebit_scale *scale);
+
+onebit_status onebit_hadamard_folded(const onebit_settings *settings, uint8_t folds, const int16_t *samples,
+                                     uint8_t *signs, size_t sign_bytes, onebit_scale *scale,
+                                     int64_t *work, size_t work_length);
+
+/* How many folds this frame can carry, from how well its samples predict each other. It errs low.
+ * It is for waveforms: a signal of a few spikes can carry many more. */
+uint8_t onebit_choose_folds(const onebit_settings *settings, const int16_t *samples);
 
 #ifdef __cplusplus
 }

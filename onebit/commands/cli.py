@@ -10,6 +10,7 @@ from core.errors import OneBitError as ServiceError
 from onebit.commands import demo, encode, matrix, plan, prune, reproduce, serve, submit
 from onebit.commands.terminal import complain
 from onebit.library.errors import OneBitError as ClientError
+from onebit.library.errors import RequestError
 
 cli = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -44,7 +45,8 @@ def main() -> None:
     try:
         cli(prog_name="onebit")
     except (ServiceError, ClientError) as error:
-        complain(str(error))
+        lacks_key = isinstance(error, RequestError) and error.status == 401
+        complain(f"{error} Give the key with --api-key, or in ONEBIT_API_KEY." if lacks_key else str(error))
         sys.exit(1)
     except OSError as error:
         complain(f"{error.filename}: {error.strerror}" if error.filename else str(error))

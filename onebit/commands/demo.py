@@ -24,7 +24,11 @@ from onebit_protocol.answers import Result
 
 _BITS, _SEED, _SPARSITY, _BASIS = 2048, 1, 64, "sym8"
 _LINKS = {"clean": 0.0, "5% flipped": 0.05}
-_DECODERS = {f"biht, K = {_SPARSITY}": {"sparsity": _SPARSITY}, "bayes": {}}
+_DECODERS = {
+    f"biht, K = {_SPARSITY}": (0, {"sparsity": _SPARSITY}),
+    "bayes": (0, {}),
+    "bayes, 4 folds": (4, {}),
+}
 
 
 @dataclass(frozen=True)
@@ -48,10 +52,11 @@ def demo(
             f"--out is {out}, but must be a .png, .svg or .pdf file in a folder that exists"
         )
     ecg = pywt.data.ecg()
-    frame, runs = measure(ecg, _BITS, _SEED), []
+    runs = []
     with _service(url) as address, Client(address, api_key, patience=5) as client:
         for link, share in _LINKS.items():
-            for decoder, settings in _DECODERS.items():
+            for decoder, (folds, settings) in _DECODERS.items():
+                frame = measure(ecg, _BITS, _SEED, folds=folds)
                 result = client.solve(_flipped(frame, share), basis=_BASIS, **settings)
                 runs.append(_Run(link, decoder, result, snr_db(ecg - frame.offset, result.estimate)))
     typer.echo(
@@ -93,7 +98,7 @@ def _flipped(frame: Frame, share: float) -> Frame:
 
 def _table(runs: list[_Run]) -> Table:
     table = Table(
-        "link", "decoder", "SNR", "its own\nestimate", "wrong\nsigns", "iterations", "reliable", box=None
+        "link", "decoder", "SNR", "its own\nestimate", "wrong\nbits", "iterations", "reliable", box=None
     )
     for run in runs:
         seen = run.result.diagnostics
@@ -106,13 +111,13 @@ def _table(runs: list[_Run]) -> Table:
 def _plot(ecg: Floats, runs: list[_Run], out: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(11, 5.5), layout="constrained")
+    figure = Figure(figsize=(14, 5.5), layout="constrained")
     panels = figure.subplots(len(_LINKS), len(_DECODERS), sharex=True, sharey=True).ravel()
     for panel, run in zip(panels, runs, strict=True):
         panel.plot(run.result.signal, color="#d95f02", linewidth=1.2, label="estimate")
         panel.plot(ecg, color="black", linewidth=0.8, label="original")
         panel.set_title(f"{run.decoder}, {run.link}: {run.snr_db:.1f} dB", loc="left", fontsize=11)
         panel.spines[["top", "right"]].set_visible(False)
-    panels[1].legend(loc="upper right", frameon=False, ncols=2, bbox_to_anchor=(1, 1.14))
+    panels[2].legend(loc="upper right", frameon=False, ncols=2, bbox_to_anchor=(1, 1.14))
     figure.supxlabel("sample", fontsize=10)
     figure.savefig(out, dpi=110)

@@ -1,6 +1,7 @@
 """`onebit submit`: a batch request in, the recording out."""
 
 import json
+import os
 import sys
 from collections import defaultdict
 from dataclasses import replace
@@ -33,6 +34,7 @@ def submit(
     url: Url = DEFAULT_URL,
     api_key: ApiKey = None,
     patience: Patience = 20,
+    strict: Annotated[bool, typer.Option("--strict", help="Also fail if any frame is unreliable.")] = False,
 ) -> None:
     """Send a batch request, wait for it, and write the recording. Exits with 1 if any frame failed."""
     from core.files.framing import Outline
@@ -40,6 +42,8 @@ def submit(
 
     if (request is None) == (not batch):
         raise InvalidInputError("give either a request file or --batch ID")
+    if request and out and _is_same_file(request, out):
+        raise InvalidInputError(f"--out is {out}, the request itself; give another name")
     with Client(url, api_key, patience=patience) as client:
         batches = [client.batch(each) for each in dict.fromkeys(batch or [])]
         body = request and _read_request(request)
@@ -51,10 +55,17 @@ def submit(
             batches = _send(client, body)
         _follow(client, batches)
         lines = [line for each in batches for line in client.batch_lines(each.id, "summary")]
-        failed = _report(lines)
+        failed, unreliable = _report(lines)
         if out:
             _write(client, batches, outline, out)
-    raise typer.Exit(1 if failed else 0)
+    raise typer.Exit(1 if failed or (strict and unreliable) else 0)
+
+
+def _is_same_file(request: Path, out: Path) -> bool:
+    try:
+        return os.path.samestat(os.fstat(0) if str(request) == "-" else request.stat(), out.stat())
+    except OSError:
+        return False
 
 
 def _read_request(path: Path) -> dict[str, Any]:
@@ -102,28 +113,30 @@ def _follow(client: Client, batches: list[Batch]) -> None:
             before += batch.counts["total"]
 
 
-def _report(lines: list[dict[str, Any]]) -> int:
-    """Sum up the frames, with one line for each kind of trouble. Returns how many have no result."""
+def _report(lines: list[dict[str, Any]]) -> tuple[int, int]:
+    """Sum up the frames, with one line for each kind of trouble. Counts the failed and the unreliable."""
     from core.files.framing import FLAT_LABEL
 
     troubles: dict[str, list[tuple[int, str]]] = defaultdict(list)
-    figures = []
+    figures, unreliable = [], 0
     for index, line in enumerate(lines):
         if line["result"] is None:
             error = line["error"] or {"code": "cancelled", "detail": "The batch was cancelled."}
             troubles[f"Failed ({error['code']})"].append((index, error["detail"]))
         elif line["label"] != FLAT_LABEL:  # a flat frame has no bits to fit, and is exact all the same
             figures.append(line["result"]["diagnostics"]["estimated_snr_db"])
+            unreliable += not line["result"]["diagnostics"]["reliable"]
             for warning in line["result"]["warnings"]:
                 troubles[f"Warning ({warning['code']})"].append((index, warning["message"]))
     failed = sum(line["result"] is None for line in lines)
     quality = ""
     if figures and None not in figures:
         quality = f" Estimated SNR: median {np.median(figures):.1f} dB, worst {min(figures):.1f} dB."
-    say(f"{len(lines) - failed} of {counted(len(lines), 'frame')} succeeded.{quality}")
+    doubt = f", but {unreliable} cannot be trusted" if unreliable else ""
+    say(f"{len(lines) - failed} of {counted(len(lines), 'frame')} succeeded{doubt}.{quality}")
     for kind, cases in troubles.items():
         say(f"{kind}: {counted(len(cases), 'frame')}. Frame {cases[0][0]}: {cases[0][1]}")
-    return failed
+    return failed, unreliable
 
 
 def _write(client: Client, batches: list[Batch], outline: "Outline", out: Path) -> None:

@@ -1,10 +1,13 @@
 """What the commands share: messages on standard error, progress bars, and the options that name a service."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+from core.errors import InvalidInputError, quoted
+from onebit_protocol.folds import MOST_FOLDS
 
 Url = Annotated[str, typer.Option(envvar="ONEBIT_URL", help="The service.")]
 ApiKey = Annotated[str | None, typer.Option(envvar="ONEBIT_API_KEY", help="If the service has keys.")]
@@ -26,11 +29,21 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-def progress_bar() -> Progress:
+def progress_bar(shown: bool = True) -> Progress:
     columns = (
         "{task.description}",
         BarColumn(),
         MofNCompleteColumn(),
         TimeRemainingColumn(elapsed_when_finished=True),
     )
-    return Progress(*columns, console=Console(stderr=True))
+    return Progress(*columns, console=Console(stderr=True), disable=not shown)
+
+
+def read_folds(text: str, *words: str) -> Any:
+    """--folds takes a number, or one of `words`."""
+    choices = {str(number): number for number in range(MOST_FOLDS + 1)} | {word: word for word in words}
+    if (chosen := choices.get(text.strip().lower())) is None:
+        raise InvalidInputError(
+            f"--folds is {quoted(text)}, but must be 0 to {MOST_FOLDS}, or {' or '.join(words)}"
+        )
+    return chosen

@@ -32,7 +32,7 @@ class BatchResults:
 
 
 def batch_request(frames: Iterable[Frame], **settings: Any) -> dict[str, Any]:
-    """The body of POST /v1/batches. Frames may differ in their seed, but in no other setting."""
+    """The body of POST /v1/batches. Frames may differ in seed and folds, but in no other setting."""
     own = [frame.to_json() for frame in frames]
     if not own:
         raise ValueError("frames is empty, but a batch needs at least one")

@@ -165,11 +165,12 @@ class Client:
         variable: str | None = None,
         decimal: Literal["point", "comma"] | None = None,
     ) -> Matrix:
-        """Upload an array, or a .npy, .mat or CSV file. Its `id` is the `matrix_id` of later jobs."""
+        """Upload an array, a SciPy sparse matrix, or a .npy, .mat or CSV file. Its `id` is a `matrix_id`."""
         if isinstance(matrix, str | os.PathLike):
             body: bytes | Path = Path(matrix).resolve(strict=True)
         else:
-            np.save(file := io.BytesIO(), np.asarray(matrix), allow_pickle=False)
+            dense = matrix.toarray() if hasattr(matrix, "toarray") else np.asarray(matrix)
+            np.save(file := io.BytesIO(), dense, allow_pickle=False)
             body = file.getvalue()
         query = {"variable": variable, "decimal": decimal}
         return Matrix.from_json(self._post("/v1/matrices", body=body, query=query))

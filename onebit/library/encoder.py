@@ -3,15 +3,20 @@
 import base64
 import math
 import operator
-from dataclasses import dataclass
-from typing import Any, get_args
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from onebit.library.folding import by_smoothness, by_trial
 from onebit.library.wire import apply
+from onebit_protocol.folds import MOST_FOLDS, entry_size, steps_of, take_bits
 from onebit_protocol.frames import FrameFields
 from onebit_protocol.phi import BitOrder, Generator, Phi
+
+Folds: TypeAlias = int | Literal["auto", "sensor"]
 
 _PACKED = ("signs", "mask")
 _SAMPLES_AT_ONCE = 1 << 22
@@ -52,16 +57,26 @@ def measure(
     generator: Generator = "philox",
     matrix: ArrayLike | None = None,
     remove_mean: bool = True,
+    folds: Folds = 0,
+    basis: str | None = None,
 ) -> Frame:
-    """Take m signs of the samples x, under the Φ of a seed or under your own `matrix`.
+    """Take m bits of the samples x, under the Φ of a seed or under your own `matrix`, which may be sparse.
 
-    The mean travels as `offset`. Keep it in (`remove_mean=False`) if x itself is mostly zeros.
+    The mean travels as `offset`. For BIHT, keep it in (`remove_mean=False`) if x itself is mostly zeros.
+
+    `folds` is a number; or "sensor", for the C library's cheap rule; or "auto", which tries the decoder
+    here, in the `basis` that you will decode in. That defaults to dct, or to identity for spikes.
     """
     if np.ndim(x) != 1:
         raise ValueError(f"x has shape {np.shape(x)}, but must be one frame; measure_all takes many")
-    return measure_all(
-        np.asarray(x)[None], m, seed, generator=generator, matrix=matrix, remove_mean=remove_mean
-    )[0]
+    how = {
+        "generator": generator,
+        "matrix": matrix,
+        "remove_mean": remove_mean,
+        "folds": folds,
+        "basis": basis,
+    }
+    return measure_all(np.asarray(x)[None], m, seed, **how)[0]  # type: ignore[arg-type]
 
 
 def measure_all(
@@ -72,23 +87,59 @@ def measure_all(
     generator: Generator = "philox",
     matrix: ArrayLike | None = None,
     remove_mean: bool = True,
+    folds: Folds = 0,
+    basis: str | None = None,
+    on_frame: Callable[[], object] = lambda: None,
 ) -> list[Frame]:
-    """`measure` for each row of `frames`, all under one Φ."""
+    """`measure` for each row of `frames`, all under one Φ. Folds are chosen frame by frame."""
     samples = _checked_samples(frames)
     n, seed = samples.shape[1], None if seed is None else operator.index(seed)
-    rows = None if matrix is None else np.asarray(matrix, float)
+    rows: Any = matrix if matrix is None or hasattr(matrix, "toarray") else np.asarray(matrix, float)
     phi = Phi(_checked_m(m, n, seed, generator, rows), n, seed, generator)
-    measured, step = [], max(_SAMPLES_AT_ONCE // max(n, phi.m // 8), 1)
+    _check_folds(folds, rows)
+    measured: list[Frame] = []
+    step = max(_SAMPLES_AT_ONCE // max(n, phi.m if folds else phi.m // 8), 1)
     for group in (samples[first : first + step] for first in range(0, len(samples), step)):
         offsets = _means(group) if remove_mean else np.zeros(len(group), group.dtype)
         centred = group - offsets[:, None]
-        pieces = apply(phi, centred) if rows is None else [centred @ rows.T]
-        signs = np.packbits(np.hstack([piece > 0 for piece in pieces]), axis=1)
-        measured += [
-            Frame(bits.tobytes(), **vars(phi), offset=offset, norm=_norm(rest))
-            for bits, offset, rest in zip(signs, offsets.tolist(), centred, strict=True)
-        ]
+        pieces = apply(phi, centred) if rows is None else [np.asarray(centred.astype(float) @ rows.T)]
+        projections = np.hstack([piece if folds else piece > 0 for piece in pieces])
+        for z, offset, rest in zip(projections, offsets.tolist(), centred, strict=True):
+            frame = Frame(np.packbits(z > 0).tobytes(), **vars(phi), offset=offset, norm=_norm(rest))
+            previous = measured[-1].folds if measured else None
+            measured.append(_fold(frame, z, rest, folds, basis, previous) if folds else frame)
+            on_frame()
     return measured
+
+
+def _fold(
+    plain: Frame,
+    z: NDArray[Any],
+    centred: NDArray[Any],
+    folds: Folds,
+    basis: str | None,
+    previous: int | None,
+) -> Frame:
+    # For integer samples the C encoder sends a whole number, and computes with what it sends.
+    norm = float(round(plain.norm or 0)) if centred.dtype.kind == "i" else plain.norm or 0.0
+
+    def signs_for(count: int) -> bytes:
+        with np.errstate(invalid="ignore"):
+            steps = steps_of(count, plain.m) * (entry_size(plain.generator, plain.n) * norm)
+        return np.packbits(take_bits(z, steps)).tobytes()
+
+    if isinstance(folds, str):
+        cheap = by_smoothness(centred, plain.m)
+        tries = folds == "auto" and norm > 0
+        folds = by_trial(centred, plain.phi, basis, signs_for, previous or cheap) if tries else cheap
+    return replace(plain, signs=signs_for(folds), norm=norm if folds else plain.norm, folds=int(folds))
+
+
+def _check_folds(folds: Folds, matrix: object) -> None:
+    if isinstance(folds, bool) or folds not in ("auto", "sensor", *range(MOST_FOLDS + 1)):
+        raise ValueError(f"folds is {folds!r}, but must be 0 to {MOST_FOLDS}, 'auto' or 'sensor'")
+    if folds and matrix is not None:
+        raise ValueError("folds goes only with a seeded generator, and not with a matrix")
 
 
 def _checked_samples(frames: ArrayLike) -> NDArray[Any]:
@@ -103,9 +154,9 @@ def _checked_samples(frames: ArrayLike) -> NDArray[Any]:
 
 def _checked_m(m: int | None, n: int, seed: int | None, generator: str, phi: NDArray[Any] | None) -> int:
     if phi is not None:
-        if seed is not None or phi.ndim != 2 or phi.shape != (m or len(phi), n):
+        if seed is not None or phi.ndim != 2 or phi.shape != (m or phi.shape[0], n):
             raise ValueError(f"matrix has shape {phi.shape}, but must be m × {n}, and come without a seed")
-        return len(phi)
+        return int(phi.shape[0])
     if generator not in get_args(Generator):
         raise ValueError(f"generator is {generator!r}, but must be one of {', '.join(get_args(Generator))}")
     bits = 32 if generator == "numpy-legacy" else 64

@@ -51,7 +51,7 @@ def test_the_empty_console_leads_to_try_it_by_keyboard_alone(start, page):
         )
     )
     page.keyboard.press("Enter")
-    expect(page.locator(".snr")).to_have_count(2)
+    expect(page.locator(".snr")).to_have_count(3)
     expect_drawn(page, "bayes over the original")
     clean = [float(text.split()[0]) for text in page.locator(".snr").all_inner_texts()]
 
@@ -59,16 +59,17 @@ def test_the_empty_console_leads_to_try_it_by_keyboard_alone(start, page):
         page.keyboard.press(key)
     expect(page).to_have_url(re.compile(r"#/try\?signal=ecg&bits=2048&flips=5$"))
     flipped = [float(text.split()[0]) for text in page.locator(".snr").all_inner_texts()]
-    assert flipped[0] < clean[0] < flipped[1] < clean[1]
+    assert flipped[0] < clean[0] < flipped[1] < clean[1] < flipped[2] < clean[2]
     (latest,) = (
         each
-        for each in cluster.http.get("/v1/jobs?limit=2").json()["items"]
-        if not each["settings"]["sparsity"]
+        for each in cluster.http.get("/v1/jobs?limit=3").json()["items"]
+        if not each["settings"]["sparsity"] and not each["settings"]["folds"]
     )
     assert latest["result"]["diagnostics"]["estimated_flip_rate"] == pytest.approx(0.05, abs=0.02)
 
     page.get_by_label("Signal").select_option("sparse")
-    expect(page.locator(".snr").last).to_have_text(re.compile(r"[34]\d\.\d dB"))
+    expect(page.locator(".snr").nth(1)).to_have_text(re.compile(r"[34]\d\.\d dB"))
+    assert float(page.locator(".snr").last.inner_text().split()[0]) > 70
 
 
 def test_the_browsers_encoder_gives_the_known_answers(service, page):
@@ -76,6 +77,11 @@ def test_the_browsers_encoder_gives_the_known_answers(service, page):
     x = np.random.default_rng(0).integers(-32768, 32768, 300)
     script = "x => import('/console/encoder.js').then(e => e.toBase64(e.measure(x, 9001, 2 ** 32 - 1)))"
     assert page.evaluate(script, x.tolist()) == encode(measure(x, 9001, 2**32 - 1, remove_mean=False).signs)
+    folded = measure(x, 999, 5, remove_mean=False, folds=16)
+    script = (
+        "([x, norm]) => import('/console/encoder.js').then(e => e.toBase64(e.measure(x, 999, 5, 16, norm)))"
+    )
+    assert page.evaluate(script, [x.tolist(), folded.norm]) == encode(folded.signs)
 
 
 def test_the_list_is_live_and_filtered_and_shows_markup_as_text(service, http, page):
@@ -169,6 +175,30 @@ def test_a_batch_shows_progress_failed_frames_and_downloads(service, http, page)
     expect(page.get_by_role("row").last).to_contain_text(f"4{MARKUP}signs holds 1 bytes")
     expect(page.get_by_text("30 of 30")).to_be_visible()
     assert downloaded(page, "Estimates").read_bytes() == npy(results(http, batch_id, format="npy"))
+
+
+def test_a_batch_of_noise_does_not_look_healthy(service, http, page):
+    rng = np.random.default_rng(0)
+    frames = [{"signs": encode(rng.bytes(64)), "norm": 2} for _ in range(5)]
+    done = solve(http, {"m": 512, "n": 128, "seed": 1, "frames": frames}, "/v1/batches")
+    page.goto(f"{service.url}/#/batches/{done['id']}")
+    expect(page.locator(".badge")).to_have_text("unreliable")
+    expect(page.locator(".notice")).to_have_text(re.compile("^5 of 5 frames. Frame 0: Unrelated bits"))
+    expect_drawn(page, "Waveform")
+    expect_drawn(page, "Estimated SNR")
+    saved = np.loadtxt(downloaded(page, "Download CSV"), delimiter=",", skiprows=1)
+    assert np.array_equal(saved[:, 1], results(http, done["id"], format="npy", field="signal").ravel())
+
+
+def test_the_form_keeps_its_defaults_and_the_device_page_shows_them(service, page):
+    page.goto(f"{service.url}/#/devices")
+    for name in ("first of two", "second of two"):
+        page.get_by_label("Name").fill(name)
+        page.get_by_role("button", name="Register").click()
+        expect(page.get_by_text(f"The token of {name}")).to_be_visible()
+    expect(page.get_by_text(re.compile(r"frames\?offset=-?\d+&norm=\d+"))).to_be_visible()
+    page.get_by_role("link", name="second of two").click()
+    expect(page.locator("dl")).to_have_text(re.compile(r"Id\w{8,}Matrixhadamard, seed 42Basisdct"))
 
 
 def test_it_asks_for_a_key_shows_health_and_says_when_the_service_is_away(start, page, complaints, excused):

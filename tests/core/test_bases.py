@@ -28,7 +28,8 @@ def test_dct_is_type_two():
 @pytest.mark.parametrize(
     ("name", "n", "advice"),
     [
-        ("db4", 1001, "n = 1000 or 1002"),
+        ("db4", 1001, "n = 1024"),
+        ("sym8", 251, "n = 256"),
         ("sym8", 16, "n = 30"),
         ("dmey", 1024, "orthogonal"),
         ("bior2.2", 64, "orthogonal"),

@@ -31,11 +31,11 @@ def test_the_wheel_holds_every_file_and_runs_the_demo_outside_the_checkout(tmp_p
         env=clean_environment() | {"PYTHONPATH": str(site)},
     )
     assert list(site.rglob("*.nbi")), "the kernels should have been compiled from the wheel's copy"
-    biht, bayes, flipped_biht, flipped_bayes = (
-        float(snr) for snr in re.findall(r"(?:K = \d+|bayes) +([\d.]+) dB", report)
+    biht, bayes, folded, flipped_biht, flipped_bayes, flipped_folded = (
+        float(snr) for snr in re.findall(r"(?:K = \d+|bayes|folds) +([\d.]+) dB", report)
     )
     assert "256 bytes of signs" in report
-    assert flipped_biht < biht < flipped_bayes < bayes
+    assert flipped_biht < biht < flipped_bayes < bayes < flipped_folded < folded
     assert (tmp_path / "onebit-demo.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -1,5 +1,6 @@
 /* Encodes each case in the file "cases", and prints a line for it. The same program runs under QEMU.
- * A case is: is_hadamard seed_high seed_low n m keep_mean bytes_short work_short, then n samples. */
+ * A case is: is_hadamard seed_high seed_low n m keep_mean bytes_short work_short folds, then n samples.
+ * With 255 for folds, the library chooses. */
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -34,6 +35,7 @@ int main(void)
         settings.keep_mean = next(cases);
         size_t bytes = ONEBIT_SIGN_BYTES(settings.m) - next(cases);
         size_t length = (settings.n ? ONEBIT_WORK_LENGTH(settings.n) : 64) - next(cases);
+        uint8_t folds = (uint8_t)next(cases);
         /* Buffers of exactly the stated size let the sanitizer see any overrun. */
         int16_t *samples = malloc(settings.n * sizeof *samples);
         int64_t *work = malloc(length * sizeof *work);
@@ -41,11 +43,18 @@ int main(void)
         for (uint32_t j = 0; j < settings.n; j++) {
             samples[j] = (int16_t)((long)next(cases) - 32768);
         }
-        onebit_status status = is_hadamard ? onebit_hadamard(&settings, samples, signs, bytes, &scale, work, length)
-                                           : onebit_philox(&settings, samples, signs, bytes, &scale);
+        folds = folds == 255 ? onebit_choose_folds(&settings, samples) : folds;
+        onebit_status status;
+        if (is_hadamard) {
+            status = folds ? onebit_hadamard_folded(&settings, folds, samples, signs, bytes, &scale, work, length)
+                           : onebit_hadamard(&settings, samples, signs, bytes, &scale, work, length);
+        } else {
+            status = folds ? onebit_philox_folded(&settings, folds, samples, signs, bytes, &scale)
+                           : onebit_philox(&settings, samples, signs, bytes, &scale);
+        }
         printf("%d", (int)status);
         if (status == ONEBIT_OK) {
-            printf(" %d %lu ", scale.offset, (unsigned long)scale.norm);
+            printf(" %d %d %lu ", folds, scale.offset, (unsigned long)scale.norm);
             for (size_t i = 0; i < bytes; i++) {
                 printf("%02x", signs[i]);
             }

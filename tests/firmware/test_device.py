@@ -23,7 +23,7 @@ def test_the_example_device_delivers_every_frame_once_through_an_outage(start, t
     )
     cluster = start(api_keys="key")
     http, ecg = cluster.client("key"), pywt.data.ecg() + 2000
-    settings = {"n": 1024, "m": 2048, "seed": 42, "basis": "sym8"}
+    settings = {"n": 1024, "m": 2048, "seed": 42, "generator": "hadamard", "basis": "sym8"}
     device = http.post("/v1/devices", json={"name": "linux", "settings": settings}).json()
     np.tile(ecg, 2).astype(np.int16).tofile(tmp_path / "samples")
 
@@ -46,5 +46,5 @@ def test_the_example_device_delivers_every_frame_once_through_an_outage(start, t
     assert len(set(locations)) == len(http.get("/v1/jobs").json()["items"]) == 4
     for location in locations:
         signal = np.array(ended(http, location.rpartition("/")[2])["result"]["signal"])
-        assert snr_db(ecg - ecg.mean(), signal - ecg.mean()) > 15
+        assert snr_db(ecg - ecg.mean(), signal - ecg.mean()) > 20
     assert "token is wrong" in boot("obd_wrong").communicate(timeout=PATIENCE_SECONDS)[1]

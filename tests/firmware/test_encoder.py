@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 
 from onebit import measure
+from tests.support.chips import ARM_BOARD, ARM_LINKING, CORTEX_M0
 from tests.support.cluster import ROOT
 from tests.support.tools import STRICT_C, require, require_arm_compiler, require_c_compiler, run
 
 SOURCES = ("-I", ROOT / "firmware/src", ROOT / "firmware/src/onebit.c", Path(__file__).with_name("harness.c"))
-CORTEX_M0 = ("-mcpu=cortex-m0plus", "-mthumb", "-Os")
+CHOSEN = 255
 
 
 class Case(NamedTuple):
@@ -23,6 +24,7 @@ class Case(NamedTuple):
     keep_mean: bool = False
     bytes_short: int = 0
     work_short: int = 0
+    folds: int = 0
 
     def line(self):
         head = (
@@ -36,8 +38,9 @@ class Case(NamedTuple):
         return " ".join(str(int(number)) for number in (*head, *(np.array(self.x, int) + 32768)))
 
     def expected(self):
-        frame = measure(self.x, self.m, self.seed, generator=self.generator, remove_mean=not self.keep_mean)
-        return f"0 {frame.offset} {round(frame.norm)} {frame.signs.hex()}"
+        how = {"remove_mean": not self.keep_mean, "folds": "sensor" if self.folds == CHOSEN else self.folds}
+        frame = measure(self.x, self.m, self.seed, generator=self.generator, **how)
+        return f"0 {frame.folds or 0} {frame.offset} {round(frame.norm)} {frame.signs.hex()}"
 
 
 def encoder(folder, *command):
@@ -59,10 +62,8 @@ def host(tmp_path_factory):
 @pytest.fixture(scope="module")
 def cortex(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cortex")
-    linking = "--specs=rdimon.specs", "-Wl,--section-start=.vectors=0", "-o", folder / "harness"
-    run(require_arm_compiler(), *STRICT_C, *CORTEX_M0, *SOURCES, *linking)
-    board = "-machine", "mps2-an385", "-display", "none", "-nic", "none", "-semihosting", "-kernel", "harness"
-    return encoder(folder, require("qemu-system-arm"), *board)
+    run(require_arm_compiler(), *STRICT_C, *CORTEX_M0, *SOURCES, *ARM_LINKING, "-o", folder / "harness")
+    return encoder(folder, require("qemu-system-arm"), *ARM_BOARD, "harness")
 
 
 @pytest.fixture(params=["host", "cortex"])
@@ -71,8 +72,10 @@ def encode(request):
 
 
 def test_it_gives_the_known_answers(encode, vectors):
-    frames = [frame for frame in vectors["frames"] if frame["generator"] in ("philox", "hadamard")]
-    cases = [Case(f["generator"], int(f["seed"]), f["m"], f["x"], keep_mean=True) for f in frames]
+    frames = [f for f in vectors["frames"] + vectors["folded"] if f["generator"] in ("philox", "hadamard")]
+    cases = [
+        Case(f["generator"], int(f["seed"]), f["m"], f["x"], True, folds=f.get("folds", 0)) for f in frames
+    ]
     assert [line.split()[-1] for line in encode(cases)] == [
         base64.b64decode(f["signs"]).hex() for f in frames
     ]
@@ -83,7 +86,9 @@ def test_it_equals_the_python_encoder_on_random_frames(encode):
     for generator in ("philox", "hadamard") * 100:
         low, high = sorted(rng.integers(-32768, 32768, 2)) if rng.random() < 0.7 else (-2, 1)
         x = rng.integers(low, high + 1, rng.choice([1, 2, 4, 64, 65, 128, 129, rng.integers(1, 700)]))
-        cases.append(Case(generator, int.from_bytes(rng.bytes(8)), int(rng.integers(1, 400)), x))
+        case = Case(generator, int.from_bytes(rng.bytes(8)), int(rng.integers(1, 400)), x)
+        smooth = np.rint(high * np.sin(rng.random() ** 3 * np.arange(len(x)))).astype(int)
+        cases += [case, case._replace(folds=rng.integers(1, 17)), case._replace(x=smooth, folds=CHOSEN)]
     assert encode(cases) == [case.expected() for case in cases]
 
 
@@ -91,10 +96,10 @@ def test_the_longest_and_loudest_frames_do_not_overflow(host):
     lowest, places = np.full(2**20, -32768), np.arange(2**20)
     frames = lowest, -1 - lowest, np.where(places % 2, 32767, lowest), np.where(places == 5, 32767, lowest)
     cases = [
-        Case(name, 2**64 - 1, 8, x, keep)
+        Case(name, 2**64 - 1, 8, x, keep, folds=folds)
         for name in ("philox", "hadamard")
         for x in frames
-        for keep in (0, 1)
+        for keep, folds in ((0, 0), (1, 0), (0, CHOSEN), (1, 16))
     ]
     assert host(cases) == [case.expected() for case in cases]
 
@@ -104,10 +109,11 @@ def test_bad_sizes_and_short_buffers_are_refused(host):
         Case("philox", 1, 8, []),
         Case("hadamard", 1, 0, [1]),
         Case("hadamard", 1, 8, np.zeros(2**20 + 1)),
+        Case("philox", 1, 8, [1], folds=17),
         Case("philox", 1, 9, [1], bytes_short=1),
         Case("hadamard", 1, 9, np.ones(65), work_short=1),
     ]
-    assert host(cases) == ["1", "1", "1", "2", "2"]
+    assert host(cases) == ["1", "1", "1", "1", "2", "2"]
 
 
 def test_on_a_cortex_m0_it_needs_no_heap_no_floating_point_and_no_division(tmp_path):

@@ -66,6 +66,37 @@ def test_submit_sums_up_trouble_and_fails_if_a_frame_did(onebit, tmp_path):
     assert np.isnan(np.load(tmp_path / "back.npy")[1024:1536]).all()
 
 
+def test_strict_fails_on_an_unreliable_frame(onebit):
+    request = json.dumps(json.loads(onebit(*ENCODE).stdout) | {"seed": 8})
+    assert "succeeded, but 3 cannot be trusted" in onebit("submit", "-", input=request).stderr
+    onebit("submit", "-", "--strict", input=request, status=1)
+    onebit("submit", "-", "--strict", input=onebit(*ENCODE).stdout)
+
+
+def test_out_never_overwrites_the_request_or_its_recording(onebit, tmp_path):
+    (tmp_path / "request.jsonl").write_text(onebit(*ENCODE).stdout)
+    (tmp_path / "alias.jsonl").symlink_to("request.jsonl")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert "the request itself" in onebit("submit", "request.jsonl", "--out", "alias.jsonl", status=1).stderr
+    with (tmp_path / "request.jsonl").open() as request:
+        onebit("submit", "-", "--out", "request.jsonl", stdin=request, status=1)
+    assert "was encoded" in onebit("submit", "request.jsonl", "--out", "./ecg.csv", status=1).stderr
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_folds_chosen_for_a_recording_beat_plain_signs(onebit, tmp_path):
+    figures = []
+    for folds in (0, "sensor", "auto"):
+        onebit("submit", "-", "--strict", "--out", "back.npy", input=onebit(*ENCODE, "--folds", folds).stdout)
+        figures.append(snr_db(ECG[705:] - ECG.mean(), np.load(tmp_path / "back.npy")[705:] - ECG.mean()))
+    assert min(figures[1:]) > figures[0] + 8
+
+
+def test_without_a_key_a_command_names_the_option(onebit, start):
+    refused = onebit("submit", "--batch", "0" * 32, "--url", start(workers=[], api_keys="key").url, status=1)
+    assert "--api-key" in refused.stderr
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

@@ -11,6 +11,7 @@ from worker.jobs import JobSettings
 from worker.store.connection import Record
 from worker.store.owned import Shelf
 from worker.store.records import new_id
+from worker.store.schema import format_for
 
 TOKEN_PREFIX = "obd_"
 
@@ -33,6 +34,7 @@ class Devices(Shelf[Device]):
     async def register(self, owner: str, name: str, settings: JobSettings) -> tuple[Device, str]:
         token, stored = _new_token(device_id := new_id()), orjson.dumps(settings.to_json())
         fields = {"name": name, "settings": stored.decode(), "token_hash": _hash(token), **settings.uses}
+        fields["format"] = str(format_for(settings.options.folds))
         return await self._add(owner, device_id, fields, len(name.encode()) + len(stored)), token
 
     async def authenticate(self, token: str) -> Device | None:

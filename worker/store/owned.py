@@ -9,7 +9,7 @@ from worker.settings import Settings
 from worker.store.connection import Link, Record
 from worker.store.records import new_id
 from worker.store.refusals import refusal
-from worker.store.schema import FORMAT, check_format, is_readable, key
+from worker.store.schema import check_format, is_readable, key
 
 Thing = TypeVar("Thing")
 
@@ -55,7 +55,7 @@ class Shelf(ABC, Generic[Thing]):
         self, owner: str, thing_id: str, fields: dict[str, Any], size: int, content: BinaryIO | None = None
     ) -> Thing:
         """`content` gathers in pieces under a key that expires, since Redis caps the size of one value."""
-        fields |= {"format": FORMAT, "owner": owner, "bytes": size + _OVERHEAD_BYTES}
+        fields = {"format": 1, **fields, "owner": owner, "bytes": size + _OVERHEAD_BYTES}
         asked = {"fields": fields, "quota": int(self._settings.quota_bytes), "in_pieces": content is not None}
         if await self._run("add_owned", owner, thing_id, **asked) == b"room" and content:
             staging = key("upload", id=new_id())

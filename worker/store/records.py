@@ -17,9 +17,19 @@ from worker.outcomes import Outcome
 from worker.settings import Settings
 from worker.store.connection import Link, Record
 from worker.store.refusals import DEVICE_SHARES, refusal
-from worker.store.schema import FORMAT, check_format, is_readable, key
+from worker.store.schema import check_format, format_for, is_readable, key
 
-_NUMBERS = ("total", "created", "started", "finished", "expires", "attempts", "succeeded", "failed")
+_NUMBERS = (
+    "total",
+    "created",
+    "started",
+    "finished",
+    "expires",
+    "attempts",
+    "succeeded",
+    "failed",
+    "unreliable",
+)
 _FIELDS = ("format", "kind", "owner", "device", "status", "settings", "metadata", "progress", *_NUMBERS)
 _RECORD_OVERHEAD, _FRAME_OVERHEAD = 1024, 256
 """Bytes that Redis spends on keys, indices and hash entries, roughly."""
@@ -70,11 +80,12 @@ class Records:
         shared = [orjson.dumps(settings.to_json()), orjson.dumps(metadata, option=orjson.OPT_SORT_KEYS)]
         parts = shared + [part for upload in uploads for part in (upload.frame.dump(), upload.bits)]
         record = {
-            "format": FORMAT,
+            "format": format_for(settings.options.folds, *(upload.frame.folds for upload in uploads)),
             "kind": kind,
             "owner": caller.owner,
             "device": caller.device_id or "",
             "ttl": settings.ttl_seconds,
+            "unreliable": 0,
             "reserve": settings.largest_result_bytes,
             **settings.uses,
         }
@@ -102,6 +113,12 @@ class Records:
         )
         return Snapshot(work, StoredFrame(uploads[0].frame, None))
 
+    async def _counted(self, work_id: str, record: Record) -> Record:
+        """The first release did not count a batch's unreliable frames."""
+        if record["kind"] == Kind.BATCH.encode() and record["unreliable"] is None:
+            record["unreliable"] = await self._link.run("count_unreliable", id=work_id)
+        return record
+
     def _fingerprints(self, submission: Submission, parts: list[bytes]) -> Iterator[str]:
         """What the request said, whatever the default time to live is now; then the other way to say it."""
         ttl = submission.settings.ttl_seconds
@@ -111,7 +128,7 @@ class Records:
 
     async def get(self, kind: Kind, caller: Caller, work_id: str, *, arrays: bool = False) -> Snapshot:
         record = await self._link.read(key("work", id=work_id), *_FIELDS, *_frame_fields(0, arrays))
-        if snapshot := _snapshot(kind, caller, work_id, record):
+        if snapshot := _snapshot(kind, caller, work_id, await self._counted(work_id, record)):
             return snapshot
         raise _not_found(kind)
 
@@ -132,7 +149,11 @@ class Records:
         records, following = await self._link.page(
             index, cursor, limit, lambda id_: key("work", id=id_), fields
         )
-        found = (_snapshot(kind, caller, *each) for each in records.items() if is_readable(each[1]))
+        found = [
+            _snapshot(kind, caller, work_id, await self._counted(work_id, record))
+            for work_id, record in records.items()
+            if is_readable(record)
+        ]
         return [each for each in found if each and status in (None, each.work.status)], following
 
     async def repeated(self, kind: Kind, caller: Caller, idempotency_key: str) -> Work | None:

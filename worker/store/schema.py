@@ -6,8 +6,11 @@ from typing import Any
 from worker.errors import UnavailableError
 from worker.store.scripts import bundle
 
-FORMAT = 1
-"""Written into every stored record."""
+FORMAT = 2
+"""The latest that this release reads. A record is marked with the earliest that can say what it holds.
+
+2: folds.
+"""
 PREFIX = "onebit:"
 KEYS = {
     "work": "work:{id}",  # hash: a job or batch, with frame:I, bits:I, summary:I and arrays:I for frame I
@@ -70,6 +73,10 @@ def _for_lua() -> str:
 
 def matrix_key(owner: str, matrix_id: str) -> str:
     return key("matrix", owner=owner, id=matrix_id)
+
+
+def format_for(*folds: int | None) -> int:
+    return 2 if any(folds) else 1
 
 
 def is_readable(record: dict[str, Any]) -> bool:

@@ -1,9 +1,9 @@
 // One device: its latest waveform, the quality of its link over time, and its token.
 
 import { keepFresh, request } from "../api.js";
-import { badge, button, card, el, heading, link, redraw } from "../dom.js";
+import { badge, button, card, el, facts, heading, link, redraw } from "../dom.js";
 import { linePlot } from "../plot.js";
-import { lastHeard, shape } from "../words.js";
+import { lastHeard, matrix, shape } from "../words.js";
 import { waveformOfLatest } from "./devices.js";
 import { warnings } from "./job.js";
 import { jobTable } from "./jobs.js";
@@ -21,7 +21,8 @@ export async function showDevice(page, { id }, signal) {
   const history = linePlot({ name: "Errors over time", x: "arrived", lines, height: 180, time: true }, signal);
   const plots = el("div", {}, card("Latest waveform", waveform.figure), card("Errors over time", history.figure));
   const drawLatest = waveformOfLatest(waveform, signal);
-  page.append(heading(name, actions(path, token)), state, token, alerts, plots, frames);
+  const registered = facts([["Id", el("code", {}, id)], ["Matrix", matrix(settings)], ["Basis", settings.basis], ["K", settings.sparsity]]);
+  page.append(heading(name, actions(path, token)), state, token, alerts, card(null, registered), plots, frames);
 
   await keepFresh(signal, 2, async () => {
     const device = await request(path, { signal });

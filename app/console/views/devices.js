@@ -54,7 +54,7 @@ function tile({ id, name, settings }, signal) {
 }
 
 function registration(token) {
-  const number = (name, value) => el("input", { name, value, type: "number", min: 1, required: value !== "" });
+  const number = (name, value) => el("input", { name, defaultValue: value, type: "number", min: 1, required: value !== "" });
   const menu = (name, ...values) => choice(values.map((value) => [value, value]), values[0], { name });
   const failure = el("p", { className: "failure", role: "alert" });
   const form = el(
@@ -63,9 +63,10 @@ function registration(token) {
     field("Name", el("input", { name: "name", required: true, maxLength: 256, size: 18 })),
     field("Samples, n", number("n", 1024)),
     field("Bits, m", number("m", 2048)),
-    field("Seed", el("input", { name: "seed", value: "42", required: true, inputMode: "numeric", size: 8 })),
-    field("Generator", menu("generator", "philox", "hadamard")),
+    field("Seed", el("input", { name: "seed", defaultValue: "42", required: true, inputMode: "numeric", size: 8 })),
+    field("Generator", menu("generator", "hadamard", "philox")),
     field("Basis", menu("basis", "dct", "sym8", "db4", "haar", "identity")),
+    field("Folds, if any", Object.assign(number("folds", ""), { min: 0, max: 16 })),
     field("K, if known", number("sparsity", "")),
     el("button", { className: "primary" }, "Register"),
   );

@@ -18,7 +18,7 @@ export async function showHealth(page, _, signal) {
   await keepFresh(signal, 1, async () => {
     const now = await request("/v1/status", { signal });
     const [live, batched] = [now.queued_job_frames, now.queued_batch_frames];
-    redraw(alert, now.workers === 0 && notice("bad", "No worker is ready. Frames are accepted, and wait for one."));
+    redraw(alert, now.workers === 0 && notice("bad", "No worker is ready. Frames are accepted, and wait for one."), now.warnings.map(({ message }) => notice("warn", message)));
     redraw(
       figures,
       figure("Workers", count(now.workers), `${now.running_tasks} of ${now.processes} processes busy`),

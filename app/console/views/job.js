@@ -3,7 +3,7 @@
 import { hasEnded, keepFresh, request } from "../api.js";
 import { badge, button, card, download, el, facts, heading, link, notice, redraw } from "../dom.js";
 import { indices, linePlot } from "../plot.js";
-import { count, describeFit, moment, verdict } from "../words.js";
+import { count, describeFit, matrix, moment, verdict } from "../words.js";
 
 export async function showJob(page, { id }, signal) {
   const path = `/v1/jobs/${id}`;
@@ -62,7 +62,8 @@ function details({ id, device_id, settings, ...job }) {
       ["Id", el("code", {}, id)],
       ["Device", device_id && link(`#/devices/${device_id}`, device_id.slice(0, 8))],
       ["Size", `${count(settings.m)} bits for ${count(settings.n)} samples`],
-      ["Matrix", settings.matrix_id ?? `${settings.generator}, seed ${settings.seed}`],
+      ["Matrix", matrix(settings)],
+      ["Folds", settings.folds || null],
       ["Decoder", `${settings.algorithm}${settings.sparsity ? `, K = ${settings.sparsity}` : ""}, ${settings.basis} basis`],
       ["Captured", job.captured_at],
       ["Arrived", moment(job.created_at)],

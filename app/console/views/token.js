@@ -7,7 +7,7 @@ export function tokenCard(device) {
     `The token of ${device.name}`,
     notice("warn", "Copy it now. The service keeps only its hash, and cannot show it again."),
     snippet("Token", device.token),
-    snippet("Post a frame with curl", curlLine(device)),
+    snippet("Post a frame with curl, with its own offset and norm", curlLine(device)),
     ["philox", "hadamard"].includes(device.settings.generator) && snippet("Measure a frame in C", cSource(device)),
   );
   return Object.assign(shown, { tabIndex: -1 });
@@ -23,9 +23,9 @@ function snippet(title, text) {
 const framesPath = (device) => `/v1/devices/${device.id}/frames`;
 
 const curlLine = (device) =>
-  `curl -H 'Authorization: Bearer ${device.token}' \\\n  --data-binary @signs.bin '${location.origin}${framesPath(device)}'`;
+  `curl -H 'Authorization: Bearer ${device.token}' \\\n  --data-binary @signs.bin '${location.origin}${framesPath(device)}?offset=-56&norm=1269'`;
 
-function cSource({ settings: { generator, seed, n, m }, ...device }) {
+function cSource({ settings: { generator, seed, n, m, folds }, ...device }) {
   const [buffer, work] =
     generator === "hadamard"
       ? [`    static int64_t work[ONEBIT_WORK_LENGTH(${n})];\n`, `, work, ONEBIT_WORK_LENGTH(${n})`]
@@ -42,6 +42,6 @@ onebit_scale scale;
 onebit_status measure(const int16_t samples[${n}])
 {
     static const onebit_settings settings = {${seed}ULL, ${n}, ${m}, false};
-${buffer}    return onebit_${generator}(&settings, samples, signs, sizeof signs, &scale${work});
+${buffer}    return onebit_${generator}${folds ? `_folded(&settings, ${folds}` : "(&settings"}, samples, signs, sizeof signs, &scale${work});
 }`;
 }

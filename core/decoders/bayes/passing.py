@@ -14,8 +14,10 @@ from core.linear_maps.system import System
 from core.priors import Prior
 from core.results import StopReason
 
-_PATIENCE = 8
+_PATIENCE, _CLIMBING_PATIENCE = 8, 12
 """Iterations to go on for once the bits are no longer being predicted any better."""
+_FASTEST_CLIMB = 2.5
+"""The most that the variance may fall in an iteration. If it outruns the error, rows wake too soon."""
 
 
 @dataclass(frozen=True)
@@ -27,26 +29,41 @@ class Posterior:
     """The leave-one-out score of the bits, in nats over tossing a coin."""
     iterations: int
     stop_reason: StopReason
+    prediction: tuple[Floats, float] | None = None
+    """Of each measurement from all the other bits, and its variance."""
 
 
 def pass_messages(
-    system: System, y: Signs, prior: Prior, most_iterations: int, tolerance: float, rule: BitRule = SIGN
+    system: System,
+    y: Signs,
+    prior: Prior,
+    most_iterations: int,
+    tolerance: float,
+    rule: BitRule = SIGN,
+    allows_noise: bool = True,
 ) -> Generator[None, None, Posterior]:
     """Iterate until the means move by less than `tolerance` times their variance. Yields after each."""
+    patience = _CLIMBING_PATIENCE if rule.climbs else _PATIENCE
     coupling = make_coupling(system)
     means = np.zeros(system.n, np.float32)
-    answer = rule.reply(y, np.zeros(coupling.rows, np.float32), 1.0, Channel(flip_rate=0.02, noise=0.0))
+    prediction: tuple[Floats, float] = np.zeros(coupling.rows, np.float32), 1.0
+    answer = rule.reply(y, *prediction, Channel(flip_rate=0.02, noise=0.0))
     best = now = Posterior(means, means + 1 / system.n, answer.learned, -math.inf, 0, "max_iterations")
     for iteration in range(1, most_iterations + 1):
         means, variances = prior.denoise(*coupling.view(answer))
         variance, change = float(variances.sum()), means - now.means
         if not 1e-6 < variance + float(means @ means) < 1e6:
             return replace(best, iterations=iteration, stop_reason="diverged")
-        answer = rule.reply(y, *coupling.predict(means, max(variance, 1e-12)), answer.learned)
-        now = Posterior(means, variances, answer.learned, answer.evidence, iteration, "max_iterations")
+        channel = answer.learned if allows_noise else answer.learned._replace(noise=0.0)
+        p, spread = coupling.predict(means, max(variance, 1e-15))
+        prediction = p, max(spread, prediction[1] / _FASTEST_CLIMB if rule.climbs else 0.0)
+        answer = rule.reply(y, *prediction, channel)
+        now = Posterior(
+            means, variances, answer.learned, answer.evidence, iteration, "max_iterations", prediction
+        )
         if now.evidence > best.evidence:
             best = now
-        if change @ change < tolerance * variance or iteration - best.iterations >= _PATIENCE:
+        if change @ change < tolerance * variance or iteration - best.iterations >= patience:
             now = replace(now, stop_reason="converged")
             break
         yield

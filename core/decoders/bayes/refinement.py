@@ -12,11 +12,12 @@ from dataclasses import replace
 import numpy as np
 
 from core.arrays import Floats, Signs
-from core.bit_rules import Channel
-from core.bit_rules.sign import weigh_bit
+from core.bit_rules import BitRule, Channel
+from core.bit_rules.sign import SIGN, weigh_bit
 from core.compiler import kernel
 from core.decoders.bayes.passing import Posterior
 from core.linear_maps.system import System
+from core.priors.baseline import OnBaseline
 from core.priors.sparse import SparsePrior, shrink
 
 _SURE = 0.98
@@ -29,37 +30,73 @@ _SWEEPS = 24
 _ROW_DAMPING, _COLUMN_DAMPING = 0.5, 0.25
 
 
-def refine(system: System, y: Signs, posterior: Posterior, prior: SparsePrior) -> Posterior:
-    """Returns `posterior` itself where the problem is too large to gain from this."""
+def refine(
+    system: System,
+    y: Signs,
+    posterior: Posterior,
+    prior: SparsePrior,
+    baseline: OnBaseline | None = None,
+    rule: BitRule = SIGN,
+) -> Posterior:
+    """Returns `posterior` itself where the problem is too large to gain from this. Updates the baseline."""
     sure = int(np.count_nonzero(prior.activity > _SURE))
     width = min(system.n, sure + _DOUBTFUL_COLUMNS + sure // 2)
     variance = float(posterior.variances.sum())
     reach = _NEAR * math.sqrt(variance + posterior.channel.noise)
-    if sure == 0 or width * system.m > _MOST_ENTRIES or min(reach, 1) * system.m * width * sure > _MOST_WORK:
+    if sure == 0 or width * system.m > _MOST_ENTRIES:
         return posterior
     sizes = -np.abs(prior.view)
     chosen = np.argpartition(sizes, width - 1)[:width]
     chosen = chosen[np.argsort(sizes[chosen])]
+    if rule.share_within(reach) * system.m * width * sure > _MOST_WORK:
+        return posterior
     columns = system.columns(chosen)
-    means, variances = posterior.means.copy(), posterior.variances.copy()
-    x, x_variances = means[chosen], variances[chosen]
-    near = np.flatnonzero((np.abs(x @ columns) < reach) & (y != 0))
+    means, variances = posterior.means.astype(np.float64), posterior.variances.copy()
+    x: Floats = means[chosen]
+    x_variances: Floats = variances[chosen].astype(np.float64)
+    # A baseline that is likely at all joins the sure ones, as a column in front. Otherwise it is dropped.
+    if baseline:
+        means -= baseline.level * baseline.constant
+        x = means[chosen]
+        baseline.level *= (extra := int(baseline.activity > 0.5))
+        if extra:
+            columns = np.vstack([system.forward(baseline.constant), columns])
+            x, x_variances = np.append(baseline.level, x), np.append(baseline.variance, x_variances)
+            variances = np.maximum(variances - baseline.variance * baseline.constant**2, 0)
+    z = x @ columns
+    sides, edges = rule.nearest_edges(y, z, reach)
+    near = np.flatnonzero((np.abs(z - edges) < reach) & (sides != 0))
     unexplained = max(variance - float(x_variances.sum()), 0.0)
     channel = Channel(posterior.channel.flip_rate, posterior.channel.noise + unexplained)
-    signed = np.ascontiguousarray(columns[:, near] * y[near], np.float64)
-    means[chosen], variances[chosen] = _propagate(
-        signed, sure, x.astype(np.float64), x_variances.astype(np.float64), channel, prior.density, system.n
+    signed = np.ascontiguousarray(columns[:, near] * sides[near], np.float64)
+    x, x_variances = _propagate(
+        signed, (edges * sides)[near], sure + len(x) - width, x, x_variances, channel, prior.density, system.n
     )
+    means[chosen], variances[chosen] = x[-width:], x_variances[-width:]
+    if baseline and len(x) > width:
+        means, variances = means + x[0] * baseline.constant, variances + x_variances[0] * baseline.constant**2
     if not (np.isfinite(means).all() and np.isfinite(variances).all() and means @ posterior.means > 0):
         return posterior
-    return replace(posterior, means=means, variances=variances)
+    if baseline and len(x) > width:
+        baseline.level = float(x[0])
+    return replace(posterior, means=means.astype(np.float32), variances=variances)
 
 
 @kernel
 def _propagate(
-    columns: Floats, sure: int, x: Floats, variances: Floats, channel: Channel, density: float, n: int
+    columns: Floats,
+    edges: Floats,
+    sure: int,
+    x: Floats,
+    variances: Floats,
+    channel: Channel,
+    density: float,
+    n: int,
 ) -> tuple[Floats, Floats]:
-    """Update the means `x`, whose first `sure` are active. Each row of `columns` is y ⊙ a column of A."""
+    """Update the means `x`, whose first `sure` are active. Each row of `columns` is a column of A.
+
+    Those and the `edges` are signed so that each bit says that its measurement lies above its edge.
+    """
     width, rows = columns.shape
     slab, length = 1 / (n * density), math.sqrt(_dot(x, x))
     # Each bit's factor is approximated by exp(shift·z − precision·z²/2).
@@ -70,8 +107,8 @@ def _propagate(
     for j in range(width):
         _add(z, x[j], columns[j])
     for i in range(rows):
-        precisions[i], shifts[i], _ = _fit_factor(z[i], variances.sum(), channel)
-    claimed, overstated = 1e-9, 0.0
+        precisions[i], shifts[i], _ = _fit_factor(z[i], edges[i], variances.sum(), channel)
+    claimed, overstated, has_scale = 1e-9, 0.0, _dot(edges, edges) > 0
     for sweep in range(_SWEEPS):
         rest[:], rest_variances[:] = 0, 0
         for j in range(sure, width):
@@ -90,14 +127,16 @@ def _propagate(
             for i in range(rows):
                 z_variances[i] += white[k, i] ** 2
         if 2 * sweep >= _SWEEPS:
-            share = 2 / _SWEEPS * length / math.sqrt(_dot(x, x))
+            share = 2 / _SWEEPS * (1.0 if has_scale else length / math.sqrt(_dot(x, x)))
             _add(mean_x, share, x)
             _add(mean_variances, share * share * _SWEEPS / 2, variances)
         for i in range(rows):
             slopes[i] = pulls[i] - weights[i] * z[i]
             without = 1 / max(1 - weights[i] * z_variances[i], 1e-3)
             p = (z[i] - z_variances[i] * pulls[i]) * without + rest[i]
-            precision, shift, lost = _fit_factor(p, z_variances[i] * without + rest_variances[i], channel)
+            precision, shift, lost = _fit_factor(
+                p, edges[i], z_variances[i] * without + rest_variances[i], channel
+            )
             claimed, overstated = claimed + precision, overstated + lost
             precisions[i] += _ROW_DAMPING * (precision - precisions[i])
             shifts[i] += _ROW_DAMPING * (shift - shifts[i])
@@ -110,13 +149,13 @@ def _propagate(
 
 
 @kernel
-def _fit_factor(p: float, variance: float, channel: Channel) -> tuple[float, float, float]:
+def _fit_factor(p: float, edge: float, variance: float, channel: Channel) -> tuple[float, float, float]:
     """The Gaussian factor that moves the prediction N(p, variance) as the bit does.
 
     A bit that may be flipped can call for a negative precision. That is left out, to keep the
     covariance valid, and returned last, so that the reported variances can own up to it.
     """
-    _, slope, bend = weigh_bit(p, variance + channel.noise, channel.flip_rate)
+    _, slope, bend = weigh_bit(p - edge, variance + channel.noise, channel.flip_rate)
     bend, lost = min(max(bend, 0.0), 0.99 / variance), max(-bend, 0.0)
     precision = bend / (1 - bend * variance)
     return precision, precision * p + slope / (1 - bend * variance), lost

@@ -6,39 +6,50 @@ from typing import cast
 
 import numpy as np
 
-from core.arrays import Signs
+from core.arrays import Floats, Signs
 from core.bit_rules import BitRule
 from core.bit_rules.sign import SIGN
 from core.decoders import Belief, Fit, Options, Steps
+from core.decoders.bayes.calibration import hidden_variance
 from core.decoders.bayes.passing import Posterior, pass_messages
 from core.decoders.bayes.refinement import refine
 from core.linear_maps.system import System
 from core.priors import PRIORS
+from core.priors.baseline import OnBaseline, constant_in
 from core.priors.sparse import SparsePrior
 from core.results import Coefficients
 
-_TOLERANCE = 2e-3
+_TOLERANCE, _CLIMBING_TOLERANCE = 2e-3, 5e-3
 _USUAL_ITERATIONS = 15
 _CLEAR = 3.0
 """Standard deviations from zero at which a coefficient is listed in the support."""
 
 
 def solve(system: System, y: Signs, options: Options, rule: BitRule = SIGN) -> Steps[Fit]:
-    runs, iterations = [], 0
+    runs, iterations, constant = [], 0, constant_in(system.basis)
     for index, candidate in enumerate(PRIORS):
-        prior, left = candidate.make(system.basis, options.sparsity), options.max_iterations - iterations
+        prior, left = candidate.make(system.basis, options), options.max_iterations - iterations
+        baseline = None if constant is None else OnBaseline(prior, constant)
         # No prior takes the share of those after it, in case it is the wrong one.
-        passes = pass_messages(system, y, prior, math.ceil(left / (len(PRIORS) - index)), _TOLERANCE, rule)
+        most, tolerance = (
+            math.ceil(left / (len(PRIORS) - index)),
+            _CLIMBING_TOLERANCE if rule.climbs else _TOLERANCE,
+        )
+        # Under a sparse prior, learned noise puts the next level back to sleep just when it is needed.
+        allows_noise = not (rule.climbs and candidate.has_zeros)
+        passes = pass_messages(system, y, baseline or prior, most, tolerance, rule, allows_noise)
         posterior = yield from _with_progress(passes, index / len(PRIORS), (index + 1) / len(PRIORS))
-        runs.append((candidate, prior, posterior))
+        runs.append((candidate, prior, posterior, baseline))
         iterations += posterior.iterations
         # What a wrong prior cannot explain passes for noise.
         if iterations == options.max_iterations or (prior.is_plainly_right() and not posterior.channel.noise):
             break
-    candidate, prior, posterior = max(runs, key=lambda run: run[2].evidence - run[0].handicap)
+    candidate, prior, posterior, baseline = max(runs, key=lambda run: run[2].evidence - run[0].handicap)
     if candidate.has_zeros:
-        posterior = refine(system, y, posterior, cast(SparsePrior, prior))
-    return _fit(posterior, iterations)
+        posterior = refine(system, y, posterior, cast(SparsePrior, prior), baseline, rule)
+    hidden = hidden_variance(system, y, posterior, rule)
+    beneath = 0.0 if baseline is None else baseline.level * baseline.constant
+    return _fit(posterior, iterations, hidden, beneath, candidate.has_zeros and prior.is_plainly_right())
 
 
 def _with_progress(passes: Generator[None, None, Posterior], start: float, end: float) -> Steps[Posterior]:
@@ -54,16 +65,21 @@ def _with_progress(passes: Generator[None, None, Posterior], start: float, end: 
         yield end - left
 
 
-def _fit(posterior: Posterior, iterations: int) -> Fit:
+def _fit(
+    posterior: Posterior, iterations: int, hidden: float, beneath: Floats | float, is_sparse: bool
+) -> Fit:
     means, variance = posterior.means, float(posterior.variances.sum())
     energy = float(means @ means)
-    support = np.flatnonzero(means**2 > _CLEAR**2 * posterior.variances)
+    support = np.flatnonzero((means - beneath) ** 2 > _CLEAR**2 * posterior.variances)
     if energy < 1e-30:  # the bits point nowhere
         means = np.eye(1, len(means), dtype=np.float32)[0]
-    squared_error = 2 - 2 * math.sqrt(energy / (energy + variance + 1e-30))
+    squared_error = 2 - 2 * math.sqrt(energy / (energy + variance + hidden + 1e-30))
     belief = Belief(
-        snr_db=-10 * math.log10(max(squared_error, 1e-12)),
+        snr_db=-10 * math.log10(max(squared_error, 1e-14)),
         flip_rate=posterior.channel.flip_rate,
         evidence=max(posterior.evidence, 0.0),
+        noise=hidden / (energy + variance + hidden + 1e-30),
+        length=math.sqrt(energy + variance),
+        is_sparse=is_sparse,
     )
     return Fit(Coefficients(support, means), iterations, posterior.stop_reason, belief)

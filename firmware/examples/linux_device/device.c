@@ -3,7 +3,7 @@
  *     cc -I../../src device.c ../../src/onebit.c -o device
  *     ONEBIT_TOKEN=obd_... ./device HOST PORT DEVICE_ID < samples.raw
  *
- * Register it with {"n": 1024, "m": 2048, "seed": 42}, and any basis or decoder. */
+ * Register it with {"n": 1024, "m": 2048, "seed": 42, "generator": "hadamard"}, and any basis. */
 
 #define _POSIX_C_SOURCE 200809L
 
@@ -102,19 +102,21 @@ static bool deliver(const service *to, const char *request, size_t length)
 static bool post_frame(const service *to, const int16_t *samples, uint64_t boot_id, uint32_t counter)
 {
     static const onebit_settings settings = {.seed = SEED, .n = N, .m = M};
-    uint8_t signs[ONEBIT_SIGN_BYTES(M)];
+    static int64_t work[ONEBIT_WORK_LENGTH(N)];
+    uint8_t signs[ONEBIT_SIGN_BYTES(M)], folds = onebit_choose_folds(&settings, samples);
     onebit_scale scale;
     char request[1024 + sizeof signs];
-    if (onebit_philox(&settings, samples, signs, sizeof signs, &scale) != ONEBIT_OK) {
+    if (onebit_hadamard_folded(&settings, folds, samples, signs, sizeof signs, &scale, work,
+                               ONEBIT_WORK_LENGTH(N)) != ONEBIT_OK) {
         return false;
     }
     int head = snprintf(request, sizeof request,
-                        "POST /v1/devices/%s/frames?offset=%d&norm=%" PRIu32 "&view=summary HTTP/1.1\r\n"
+                        "POST /v1/devices/%s/frames?offset=%d&norm=%" PRIu32 "&folds=%d&view=summary HTTP/1.1\r\n"
                         "Host: %s:%s\r\nAuthorization: Bearer %s\r\n"
                         "Idempotency-Key: %016" PRIx64 "-%" PRIu32 "\r\n"
                         "Content-Type: application/octet-stream\r\nContent-Length: %zu\r\n"
                         "Connection: close\r\n\r\n",
-                        to->device_id, scale.offset, scale.norm, to->host, to->port, to->token,
+                        to->device_id, scale.offset, scale.norm, folds, to->host, to->port, to->token,
                         boot_id, counter, sizeof signs);
     if (head < 0 || (size_t)head + sizeof signs > sizeof request) {
         fputs("The host, device id or token is too long.\n", stderr);

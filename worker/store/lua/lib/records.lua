@@ -4,7 +4,7 @@ local records = {}
 
 local FIELDS = {
   'kind', 'owner', 'device', 'status', 'sequence', 'ttl', 'reserve', 'total', 'succeeded', 'failed', 'expires',
-  'queued', 'format', 'slow', 'in_shares', unpack(schema.usable),
+  'queued', 'format', 'slow', 'in_shares', 'unreliable', unpack(schema.usable),
 }
 
 function records.load(id)
@@ -95,14 +95,20 @@ function records.forget_expired(most)
   end
 end
 
+function records.unreliable_in(summary)
+  return summary:find('"reliable":false', 1, true) and 1 or 0
+end
+
 -- `parts` holds a summary and its arrays for each frame from `first`. A failure has no arrays.
 function records.store_outcomes(work, first, parts)
-  local fields, bytes, frames, failed = {}, 0, #parts / 2, 0
+  local fields, bytes, frames, failed, unreliable = {}, 0, #parts / 2, 0, 0
   for i = 0, frames - 1 do
     local summary, arrays = parts[2 * i + 1], parts[2 * i + 2]
     fields['summary:' .. (first + i)], fields['arrays:' .. (first + i)] = summary, arrays
     bytes, failed = bytes + #summary + #arrays, failed + (arrays == '' and 1 or 0)
+    unreliable = unreliable + records.unreliable_in(summary)
   end
+  if unreliable > 0 and work.unreliable then redis.call('HINCRBY', work.key, 'unreliable', unreliable) end
   base.store(work.key, fields)
   for status, amount in pairs({ succeeded = frames - failed, failed = failed }) do
     if amount > 0 then

@@ -1,0 +1,123 @@
+// One batch: its progress, and once it has ended its troubles, its waveform and each frame's SNR.
+
+import { hasEnded, keepFresh, request } from "../api.js";
+import { badge, button, card, download, el, facts, heading, notice, redraw, table } from "../dom.js";
+import { indices, linePlot } from "../plot.js";
+import { batchVerdict, count, matrix, moment, shape } from "../words.js";
+import { progress, title } from "./batches.js";
+
+const MOST_FAILURES_SHOWN = 100;
+const MOST_SAMPLES_DRAWN = 1 << 22;
+
+export async function showBatch(page, { id }, signal) {
+  const path = `/v1/batches/${id}`;
+  const [top, failureList] = [el("div"), el("div")];
+  page.append(top, failureList);
+  let failures = [];
+  await keepFresh(signal, 1, async () => {
+    const batch = await request(path, { signal });
+    const actions = hasEnded(batch) ? downloads(batch, path) : button("Cancel", () => request(`${path}/cancel`, { method: "POST" }));
+    redraw(top, heading(`Batch ${title(batch)}`, badge(batchVerdict(batch)), el("div", { className: "row" }, actions)), summary(batch));
+    if (!hasEnded(batch) && failures.length >= Math.min(batch.counts.failed, MOST_FAILURES_SHOWN)) return true;
+    const frames = await readFrames(path, signal);
+    failures = frames.filter((frame) => frame.status === "failed").slice(0, MOST_FAILURES_SHOWN);
+    redraw(failureList, failures.length > 0 && failureCard(failures, batch.counts.failed));
+    if (!hasEnded(batch)) return true;
+    if (batch.counts.succeeded > 0) {
+      page.append(...groupedWarnings(frames), ...snrCard(frames, signal));
+      page.append(await waveformCard(batch, path, signal));
+    }
+    return false;
+  });
+}
+
+function summary(batch) {
+  const pairs = [
+    ["Progress", progress(batch)],
+    ["Unreliable", batch.counts.unreliable ? `${count(batch.counts.unreliable)} of ${count(batch.counts.total)} frames` : null],
+    ["Frames", shape(batch.settings)],
+    ["Matrix", matrix(batch.settings)],
+    ["Basis", batch.settings.basis],
+    ["Id", el("code", {}, batch.id)],
+    ["Arrived", moment(batch.created_at)],
+    ["Ended", moment(batch.finished_at)],
+    ["Kept until", moment(batch.expires_at)],
+  ];
+  return card(null, facts(pairs));
+}
+
+function downloads(batch, path) {
+  const save = (name, query) => async () =>
+    download(name, await request(`${path}/results`, { query, read: (answer) => answer.blob() }));
+  return [
+    button("Download CSV", async () => download(`${batch.id}.csv`, toCsv(await readWaveform(batch, path), batch.metadata?.sample_rate))),
+    button("Signals .npy", save(`${batch.id}-signals.npy`, { format: "npy", field: "signal" })),
+    button("Estimates .npy", save(`${batch.id}-estimates.npy`, { format: "npy" })),
+    button("JSON Lines", save(`${batch.id}.jsonl`)),
+  ];
+}
+
+function toCsv(samples, rate) {
+  const isTimed = typeof rate === "number" && rate > 0;
+  const rows = samples.map((value, at) => `${isTimed ? at / rate : at},${value ?? ""}\n`);
+  return `${isTimed ? "seconds" : "sample"},signal\n${rows.join("")}`;
+}
+
+async function readFrames(path, signal) {
+  const text = await request(`${path}/results`, { query: { view: "summary" }, read: (answer) => answer.text(), signal });
+  return text.split("\n").filter(Boolean).map((line) => JSON.parse(line));
+}
+
+/** The frames end to end, with null where there is no result. A frame that had no norm keeps unit norm. */
+async function readWaveform({ metadata, counts, settings }, path, signal) {
+  async function read(field) {
+    const file = await request(`${path}/results`, { query: { format: "npy", field }, read: (answer) => answer.arrayBuffer(), signal });
+    return new Float64Array(file, file.byteLength - 8 * counts.total * settings.n);
+  }
+  const scaled = await read("signal");
+  const unit = scaled.some(Number.isNaN) ? await read("estimate") : scaled;
+  const samples = Array.from(scaled, (value, at) => (Number.isNaN(unit[at]) ? null : Number.isNaN(value) ? unit[at] : value));
+  // What `onebit encode` made up, to fill the last frame and to bridge gaps, is no part of the recording.
+  if (Array.isArray(metadata?.gaps) && Number.isInteger(metadata.length) && samples.length - metadata.length < settings.n) {
+    if (metadata.length > samples.length) return samples;
+    for (const [first, length] of metadata.gaps.filter(Array.isArray)) samples.fill(null, first, first + length);
+    return samples.slice(0, metadata.length);
+  }
+  return samples;
+}
+
+async function waveformCard(batch, path, signal) {
+  if (batch.counts.total * batch.settings.n > MOST_SAMPLES_DRAWN) {
+    return card("Waveform", el("p", {}, `More than ${count(MOST_SAMPLES_DRAWN)} samples are too many to draw. Download them.`));
+  }
+  const samples = await readWaveform(batch, path, signal);
+  const plot = linePlot({ name: "Waveform", lines: { signal: "accent" } }, signal);
+  plot.draw(indices(samples.length), samples);
+  return card("Waveform", plot.figure);
+}
+
+function snrCard(frames, signal) {
+  const figures = frames.map((frame) => frame.result?.diagnostics.estimated_snr_db ?? null);
+  if (figures.every((figure) => figure === null)) return [];
+  const plot = linePlot({ name: "Estimated SNR", x: "frame", lines: { dB: "second" }, height: 150, dots: true }, signal);
+  plot.draw(indices(frames.length), figures);
+  return [card("Estimated SNR of each frame", plot.figure)];
+}
+
+function groupedWarnings(frames) {
+  const cases = frames.flatMap(({ index, result }) => (result?.warnings ?? []).map((warning) => ({ index, ...warning })));
+  return [...Map.groupBy(cases, ({ code }) => code).values()].map((group) => {
+    const share = el("strong", {}, `${count(group.length)} of ${count(frames.length)} frames. `);
+    return notice("warn", share, `Frame ${group[0].index}: ${group[0].message}`);
+  });
+}
+
+function failureCard(failures, total) {
+  const columns = [
+    ["Frame", (frame) => frame.index],
+    ["Label", (frame) => frame.label],
+    ["Why", (frame) => frame.error.detail],
+  ];
+  const more = total > failures.length && el("p", {}, `These are the first ${failures.length}. JSON Lines has them all.`);
+  return card(`Failed frames: ${count(total)}`, table(columns, failures), more);
+}

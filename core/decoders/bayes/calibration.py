@@ -1,0 +1,43 @@
+"""How far off an estimate may be that its prior knows nothing of.
+
+A posterior's variance is right only if its prior is. Under one large spike, say, the rest of the signal
+hides below what any one coefficient can show. The left-out bits do not depend on the prior: they are
+predicted as badly as the estimate is wrong. Noise before the comparator looks the same, and counts too.
+"""
+
+import math
+
+import numpy as np
+
+from core.arrays import Floats, Signs
+from core.bit_rules import BitRule, Channel
+from core.decoders.bayes.passing import Posterior
+from core.linear_maps.system import System
+
+_IMPLAUSIBLE_NATS = 5.0
+_FEW = 5.0
+
+
+def hidden_variance(system: System, y: Signs, posterior: Posterior, rule: BitRule) -> float:
+    """Each of two looks sees what the other misses.
+
+    The fit flatters an estimate with many parameters. The left-out predictions are vague for one with few.
+    """
+    fitted = system.forward(posterior.means), max(float(posterior.variances.sum()), 1e-15)
+    channel = Channel(posterior.channel.flip_rate, 0.0)
+    left_out = _excess(y, *posterior.prediction, channel, rule) if posterior.prediction else 0.0
+    seen = max(_excess(y, *fitted, channel, rule), left_out - (posterior.prediction or fitted)[1] / 2)
+    # An error can go unseen if only a few measurements lie nearer than that to an edge.
+    edges = np.count_nonzero(y) * rule.share_within(1e-9) / 1e-9
+    unseen = min(_FEW / edges, 0.1) ** 2
+    # Neither is ever zero, so what is small beside the posterior's own variance counts for little.
+    return math.hypot(seen + unseen, fitted[1]) - fitted[1]
+
+
+def _excess(y: Signs, p: Floats, own: float, channel: Channel, rule: BitRule) -> float:
+    """What p misses by beyond its own variance: the mean over all sizes that the bits allow."""
+    sizes, scores = [own], [rule.reply(y, p, own, channel).evidence]
+    while sizes[-1] < 4 and scores[-1] > max(scores) - _IMPLAUSIBLE_NATS:
+        sizes.append(2 * sizes[-1])
+        scores.append(rule.reply(y, p, sizes[-1], channel).evidence)
+    return float(np.average(sizes, weights=np.exp(np.array(scores) - max(scores)))) - own

@@ -1,0 +1,72 @@
+"""How many folds a frame can carry: by a sensor's cheap rule, or by trying the decoder itself."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from onebit_protocol.folds import MOST_FOLDS
+from onebit_protocol.phi import Phi
+
+if TYPE_CHECKING:
+    from core.linear_maps.system import System
+
+_SETBACKS = 2
+"""Single frames scatter, so the search goes on past this many tries that did not improve."""
+
+
+def by_smoothness(centred: NDArray[Any], m: int) -> int:
+    """The rule of `onebit_choose_folds` in C, which counts in quarters of a fold."""
+    if centred.dtype.kind == "f":
+        centred = np.rint(centred * (32767 / (np.abs(centred).max() or 1))).astype(np.int64)
+    sums = [int(np.abs(np.diff(centred, order)).sum()) for order in range(4)]
+    quarters = sum(bits * len(centred) <= 4 * m for bits in (*range(1, 16), *range(16, 81, 2)))
+    least = (min(sums) + 1) << 8
+    while (least := least + (least >> 2)) <= sums[0] << 8:
+        quarters += 1
+    return min(max(quarters - 2, 0) // 4, MOST_FOLDS)
+
+
+def by_trial(
+    centred: NDArray[Any], phi: Phi, basis: str | None, signs_for: Callable[[int], bytes], start: int
+) -> int:
+    """The number near `start` that comes back best and does not stall the decoder. Never worse than none."""
+    from core.bits import PackedSigns
+    from core.decoders import Options, finish
+    from core.reconstruct import reconstruct
+    from core.theory import snr_db
+
+    is_spikes = np.mean(centred == np.median(centred)) > 0.5
+    system = _system(phi, basis or ("identity" if is_spikes else "dct"))
+    figures: dict[int, float] = {}
+
+    def attempt(folds: int) -> float:
+        if folds not in figures:
+            result = finish(reconstruct(system, PackedSigns(signs_for(folds), phi.m), Options(folds=folds)))
+            stalled = any(warning.code == "folds_too_many" for warning in result.warnings)
+            usable = not folds or (result.diagnostics.reliable and not stalled)
+            figures[folds] = snr_db(centred / np.abs(centred).max(), result.estimate) if usable else -np.inf
+        return figures[folds]
+
+    best = max(start, 1)
+    while best > 1 and attempt(best) == -np.inf:
+        best -= 1
+    for direction in (1, -1):
+        folds = best
+        while 1 <= (folds := folds + direction) <= MOST_FOLDS and abs(folds - best) <= _SETBACKS:
+            if attempt(folds) > attempt(best):
+                best = folds
+            elif direction < 0 or attempt(folds) == -np.inf:
+                break
+    return best if attempt(best) > attempt(0) else 0
+
+
+@lru_cache(maxsize=1)
+def _system(phi: Phi, basis: str) -> "System":
+    from core.bases import make_basis
+    from core.linear_maps import make_operator
+    from core.linear_maps.system import System
+
+    return System(make_operator(phi), make_basis(basis, phi.n))
