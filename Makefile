@@ -45,10 +45,10 @@ benchmark: $(VENV)/dev.installed
 
 # Needs uv. Run it after changing the dependencies in pyproject.toml.
 lock:
-	$(LOCK) pyproject.toml --extra reproduce --group dev -o requirements/dev.txt
-	$(LOCK) pyproject.toml -c requirements/dev.txt -o requirements/runtime.txt
-	$(LOCK) pyproject.toml --extra reproduce --resolution lowest-direct --no-deps --no-generate-hashes > requirements/.bounds
-	$(LOCK) pyproject.toml --extra reproduce --group dev -c requirements/.bounds --upgrade -o requirements/lowest.txt
+	$(LOCK) pyproject.toml --all-extras --group dev -o requirements/dev.txt
+	$(LOCK) pyproject.toml --extra formats -c requirements/dev.txt -o requirements/runtime.txt
+	$(LOCK) pyproject.toml --all-extras --resolution lowest-direct --no-deps --no-generate-hashes > requirements/.bounds
+	$(LOCK) pyproject.toml --all-extras --group dev -c requirements/.bounds --upgrade -o requirements/lowest.txt
 	rm requirements/.bounds
 	$(LOCK) --group build -c requirements/dev.txt -o requirements/build.txt
 

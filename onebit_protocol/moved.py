@@ -16,7 +16,8 @@ _HOMES = {
     "app.formats": "core.files.formats",
     "app.formats.binary": "core.files.formats.npy core.files.formats.mat",
     "app.formats.matrix": "core.files.matrix",
-    **_moved("app.formats", "core.files.text", "cells layout table"),
+    "app.formats.cells": "core.files.text.cells core.files.text.lines",
+    **_moved("app.formats", "core.files.text", "layout table"),
     "core.decoders.bayes.channel": "core.bit_rules.sign",
     "core.decoders.bayes.sparse_prior": "core.priors.sparse",
     "core.decoders.bayes.spectrum_prior": "core.priors.spectrum",
@@ -28,7 +29,8 @@ _HOMES = {
     **_moved("onebit", "onebit.library", "batches client encoder errors transport wire"),
     "onebit.files": "core.files",
     "onebit.files.wav": "core.files.formats.wav",
-    **_moved("onebit.files", "core.files", "columns framing reading writing"),
+    "onebit.files.columns": "core.files.columns core.files.clocks",
+    **_moved("onebit.files", "core.files", "framing reading writing"),
 }
 
 

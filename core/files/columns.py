@@ -1,26 +1,26 @@
-"""Which column of a file is the signal, and what its time column says."""
+"""Which columns of a file are signals, and which one the user means."""
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from core.arrays import Floats
 from core.errors import InvalidInputError, quoted
+from core.files.text.moments import Dates
 
 _CLOCK_NAME = re.compile(
-    r"\W*(t|time\w*|\w*timestamp\w*|zeit\w*|temps|tiempo|tempo|elapsed\w*|epoch|date\w*|millis\w*|micros|"
-    r"sec\w*|sekunden|[mun]?s|index|idx|sequence|seq|sample[ _]?(no|nr|number|index)|row|nr?|no)\b",
+    r"\W*(t|t_\w{1,3}|ts|time\w*|\w*timestamp\w*|\w+_time|uptime\w*|zeit\w*|temps|tiempo|tempo|elapsed\w*|epoch\w*|"
+    r"date\w*|millis\w*|micros|sec\w*|sekunden|minutes|hours|[mun]?s|index|idx|sequence|seq|x_value|"
+    r"sample[ _]?(no|nr|number|index)|sample(?= #)|row|nr?|no)\b",
     re.IGNORECASE,
 )
-_SECONDS_PER_UNIT = {
-    r"s|secs?|seconds?|sekunden": 1.0,
-    r"ms|msec|millis(econds?)?": 1e-3,
-    r"[uµμ]s|usec|micros(econds?)?": 1e-6,
-    r"ns|nanoseconds?": 1e-9,
-}
-_LISTED = 12
+_LISTED, _FEWEST_WRAPPED = 12, 4
+
+
+def is_clock_name(name: str) -> bool:
+    return _CLOCK_NAME.match(name) is not None
 
 
 @dataclass(frozen=True)
@@ -30,65 +30,58 @@ class Column:
     number: int
     values: Floats = field(repr=False)
     labels: list[str] = field(default_factory=list)
+    dates: Dates | None = None
+    """For a column of dates or times of day, whose values are then seconds."""
+    sample_rate: float | None = None
+    """Where each channel has its own."""
+    is_setting: bool = False
+    """A constant that each line of a log repeats, such as an id."""
 
     def __str__(self) -> str:
         return f"{self.number} ({quoted(self.labels[0])})" if self.labels else str(self.number)
 
     @property
     def is_named_as_clock(self) -> bool:
-        return any(map(_CLOCK_NAME.match, self.labels))
+        return self.dates is not None or any(map(is_clock_name, self.labels))
 
-    @property
+    @cached_property
     def is_clock(self) -> bool:
         """A time or an index: named as one and mostly rising, or rising at a steady pace."""
         steps = np.diff(self.values[np.isfinite(self.values)])
-        if len(steps) == 0:
-            return False
+        if self.dates or len(steps) == 0:
+            return self.dates is not None
         if self.is_named_as_clock:
             return bool(np.mean(steps >= 0) > 0.9 and (steps > 0).any())
         usual = float(np.median(steps))
         return usual > 0 and bool(np.all(steps >= 0) and np.mean(np.abs(steps - usual) < usual / 2) > 0.9)
 
 
+def signals_among(columns: list[Column]) -> list[Column]:
+    # Beside a column that is named as the time, a named ramp is a signal too.
+    timed = any(column.is_named_as_clock and column.is_clock and not column.dates for column in columns)
+    found = [c for c in columns if not c.is_clock or (timed and c.labels and not c.is_named_as_clock)]
+    # A lone ramp is a signal, unless its name says that it is the time.
+    varying = [column for column in found if not column.is_setting]
+    return varying or found or [column for column in columns if not column.is_named_as_clock]
+
+
 def choose(columns: list[Column], wanted: str | None, noun: str) -> Column:
+    others = ""
     if wanted is None:
-        # Beside a column that is named as the time, a named ramp is a signal too.
-        timed = any(column.is_named_as_clock and column.is_clock for column in columns)
-        candidates = [
-            c for c in columns if not c.is_clock or (timed and c.labels and not c.is_named_as_clock)
-        ]
-        # A lone ramp is a signal, unless its name says that it is the time.
-        candidates = candidates or [column for column in columns if not column.is_named_as_clock]
+        candidates = signals_among(columns)
         trouble = f"{'more than one' if candidates else 'no'} {noun} looks like the signal"
+        others = ". --all-columns takes them all" if candidates else ""
+        if len(candidates) >= _FEWEST_WRAPPED and not candidates[0].labels:
+            others += ", and --wrapped reads one signal row after row"
     else:
-        name = wanted.strip().casefold()
-        candidates = [column for column in columns if name == str(column.number)]
-        candidates = candidates or [column for column in columns if name in map(str.casefold, column.labels)]
+        name, numeric = wanted.strip().casefold(), [column for column in columns if not column.dates]
+        candidates = [column for column in numeric if name == str(column.number)]
+        candidates = candidates or [column for column in numeric if name in map(str.casefold, column.labels)]
         trouble = f"{'more than one' if candidates else 'no'} {noun} of numbers is called {quoted(wanted)}"
     if len(candidates) == 1:
         return candidates[0]
     offered = candidates or columns
     listed = ", ".join(map(str, offered[:_LISTED])) + (", …" if len(offered) > _LISTED else "")
-    raise InvalidInputError(f"{trouble}; choose with --column, by number or name: {listed}", field="column")
-
-
-def sample_rate(clock: Column) -> float | None:
-    """In hertz, if the column's labels give its unit."""
-    words = re.findall(r"[^\W_]+", " ".join(clock.labels).lower())
-    steps = np.diff(clock.values)
-    regular = steps[np.isfinite(steps) & ~_are_jumps(steps)]
-    for names, seconds in _SECONDS_PER_UNIT.items():
-        if regular.any() and any(re.fullmatch(names, word) for word in words):
-            return float(f"{1 / (seconds * regular.mean()):.9g}")
-    return None
-
-
-def jumps(clock: Column) -> list[int]:
-    """The samples before which time runs backwards, or skips ahead by well over its usual step."""
-    return [int(at) + 1 for at in np.flatnonzero(_are_jumps(np.diff(clock.values)))]
-
-
-def _are_jumps(steps: Floats) -> NDArray[np.bool_]:
-    # Rounded times step unevenly, as 1, 1, 2 ms at 750 Hz, so the usual step is a long one.
-    usual = np.percentile(steps[steps > 0], 97, method="lower") if (steps > 0).any() else np.inf
-    return np.asarray((steps < 0) | (steps > 1.75 * usual))
+    raise InvalidInputError(
+        f"{trouble}; choose with --column, by number or name: {listed}{others}", field="column"
+    )

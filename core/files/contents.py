@@ -1,6 +1,8 @@
 """What a format's reader is told, and what it gives back."""
 
 import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,16 +10,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.arrays import Floats
-from core.errors import InvalidInputError, TooLargeError, quoted
+from core.errors import InvalidInputError, OneBitError, TooLargeError, quoted
 from core.files.columns import Column
-from core.files.text.cells import DecimalMark
+from core.files.text.cells import DecimalMark, Delimiter
+
+MOST_BYTES = 1 << 30
+"""What a packed file may inflate to, and what the numbers in one may take as float64."""
 
 
 class Hints(NamedTuple):
-    """What a user may say to settle a doubt: the column, channel or variable, and the decimal mark."""
+    """What a user may say to settle a doubt. Each has a flag of `onebit encode`."""
 
     wanted: str | None = None
+    """The column, channel or variable."""
     decimal: DecimalMark | None = None
+    delimiter: Delimiter | None = None
+    first_line: int | None = None
+    sheet: str | None = None
+    wrapped: bool = False
+    missing: tuple[float, ...] = ()
+    progress: Callable[[float], object] = lambda share: None
 
 
 @dataclass(frozen=True)
@@ -30,6 +42,8 @@ class Signals:
     notes: tuple[str, ...] = ()
     preferred: str | None = None
     """The one to take if the user names none."""
+    unread: str | None = None
+    """A cell with digits, from a column that is not one of numbers."""
 
 
 class Limits(NamedTuple):
@@ -62,3 +76,22 @@ def series_of(array: NDArray[Any]) -> Floats:
 def check_real(dtype: np.dtype[Any]) -> None:
     if dtype.kind not in "biuf":
         raise InvalidInputError(f"the array holds {quoted(str(dtype))}, but must hold real numbers")
+
+
+def check_count(count: int) -> None:
+    """From a file's header, before anything is unpacked."""
+    if 8 * count > MOST_BYTES:
+        raise TooLargeError(f"the file holds {count} numbers, but the limit is {MOST_BYTES // 8}")
+
+
+@contextmanager
+def blaming(kind: str) -> Iterator[None]:
+    """No format's library has one error for a damaged file."""
+    try:
+        yield
+    except OneBitError:
+        raise
+    except Exception as error:
+        raise InvalidInputError(
+            f"the {kind} file is damaged or cut short: {quoted(str(error), 120)}"
+        ) from None

@@ -10,19 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.errors import InvalidInputError, OneBitError
-from core.files.contents import Hints, Limits
+from core.files.contents import MOST_BYTES, Hints, Limits
 from core.files.formats import identify, load
+from core.files.packing import unpacked
 from core.files.text.cells import DecimalMark
 
-_ENTRIES_AT_ONCE = 1 << 20
+_ENTRIES_AT_ONCE, _MOST_BYTES_AN_ENTRY = 1 << 20, 64
 
 
 def read_matrix(
     path: Path, variable: str | None, decimal: DecimalMark | None, limits: Limits
 ) -> NDArray[Any]:
-    if not hasattr(reader := load(kind := identify(path)), "read_matrix"):
-        raise InvalidInputError(f"the file is {kind.upper()}, but a matrix must be .npy, .mat or CSV")
-    matrix: NDArray[Any] = reader.read_matrix(path, Hints(variable, decimal), limits)
+    with unpacked(path, min(_MOST_BYTES_AN_ENTRY * limits.entries + (1 << 20), MOST_BYTES)) as plain:
+        if not hasattr(reader := load(kind := identify(plain)), "read_matrix"):
+            raise InvalidInputError(f"the file is {kind.upper()}, which holds a recording and not a matrix")
+        matrix: NDArray[Any] = reader.read_matrix(plain, Hints(variable, decimal, sheet=variable), limits)
     limits.check(matrix.shape)
     return matrix
 

@@ -3,9 +3,11 @@
 from pathlib import Path
 
 from core.arrays import Floats
-from core.errors import InvalidInputError
+from core.errors import InvalidInputError, OneBitError
+from core.files.contents import Hints
 from core.files.formats import FORMATS, load
-from core.files.framing import Outline, fingerprint
+from core.files.framing import Outline
+from core.files.reading import fingerprint, read_signals
 
 _WRITERS = {listing.written_as: name for name, listing in FORMATS.items() if listing.written_as}
 SUFFIXES = (*_WRITERS, ".jsonl")
@@ -17,7 +19,7 @@ def check_target(path: Path, outline: Outline | None = None) -> None:
         raise InvalidInputError(f"--out is {path.name}, but must end in {', '.join(SUFFIXES)}")
     if not path.parent.is_dir() or path.is_dir():
         raise InvalidInputError(f"--out is {path}, but must be a file in a folder that exists")
-    if outline and outline.source and fingerprint(path) == outline.source:
+    if outline and outline.source and _holds(path, outline.source, outline.read_with):
         raise InvalidInputError(f"--out is {path}, the recording that was encoded; give another name")
     if outline and path.suffix.lower() == ".wav" and not 1 <= (outline.sample_rate or 0) < 2**29:
         raise InvalidInputError("a WAV file needs a sample rate from 1 Hz to 500 MHz; give one with --rate")
@@ -26,3 +28,13 @@ def check_target(path: Path, outline: Outline | None = None) -> None:
 def write_recording(path: Path, samples: Floats, outline: Outline) -> int:
     """Returns how many samples had to be clipped."""
     return load(_WRITERS.get(path.suffix.lower(), "text")).write(path, samples, outline) or 0
+
+
+def _holds(path: Path, source: str, hints: Hints) -> bool:
+    """By its numbers, so that the recording is known under any name, and from any folder."""
+    if not path.is_file():
+        return False
+    try:
+        return source in map(fingerprint, read_signals(path, hints).columns)
+    except OneBitError:
+        return False

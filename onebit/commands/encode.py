@@ -1,30 +1,44 @@
 """`onebit encode`: a recording in, a batch request out."""
 
-from dataclasses import asdict, replace
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from core.errors import InvalidInputError, OneBitError, quoted
+from core.files.text.cells import Delimiter
 from onebit.commands.terminal import counted, progress_bar, read_folds, say
 from onebit.library.batches import batch_request
-from onebit.library.encoder import measure_all
+from onebit.library.encoder import Frame, measure_all
 from onebit.library.transport import to_json
 from onebit_protocol import names_of
 from onebit_protocol.phi import Generator, Phi
 
+if TYPE_CHECKING:
+    from core.files.contents import Hints
+    from core.files.reading import Recording
+
 Option = typer.Option
+_LARGE = 1 << 22
+"""Bytes or samples from which a progress bar is worth showing."""
 
 
 def encode(
-    file: Annotated[Path, typer.Argument(help="A CSV or text, .npy, WAV or .mat file.")],
-    n: Annotated[int, Option(help="Samples in a frame.")],
-    m: Annotated[int, Option(help="Bits for a frame.")],
-    seed: Annotated[int, Option(help="The seed of the matrix.")],
+    file: Annotated[
+        Path, typer.Argument(help="A table, a serial log, or a file of a sound, array or medical format.")
+    ],
+    n: Annotated[int | None, Option(help="Samples in a frame.")] = None,
+    m: Annotated[int | None, Option(help="Bits for a frame.")] = None,
+    seed: Annotated[int | None, Option(help="The seed of the matrix.")] = None,
     column: Annotated[
-        str | None, Option(help="A column, channel or variable: its name, or its number from 1.")
+        list[str] | None,
+        Option(help="A column, channel or variable: its name, or its number from 1. Repeat it for more."),
     ] = None,
     decimal: Annotated[
         Literal["point", "comma"] | None, Option(help="The decimal mark, if in doubt.")
@@ -50,48 +64,122 @@ def encode(
         str,
         Option(help="1 to 16; auto, to try each frame on the decoder; or sensor, for the C library's rule."),
     ] = "0",
+    all_columns: Annotated[bool, Option("--all-columns", help="Take every signal in the file.")] = False,
+    missing: Annotated[
+        list[float] | None, Option(help="A number that marks a missing sample. May be repeated.")
+    ] = None,
+    delimiter: Annotated[Delimiter | None, Option(help="What parts a table's cells, if in doubt.")] = None,
+    first_line: Annotated[
+        int | None, Option(min=1, max=300, help="The line on which the samples start.")
+    ] = None,
+    wrapped: Annotated[bool, Option("--wrapped", help="The table is one signal, row after row.")] = False,
+    sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None,
+    matrix: Annotated[Path | None, Option(help="Measure with this matrix file, in place of a seed.")] = None,
+    variable: Annotated[str | None, Option(help="The variable or sheet that holds that matrix.")] = None,
 ) -> None:
     """Cut a recording into frames, measure them, and print a batch request."""
     given = {name: value for name, value in locals().items() if value is not None and value != []}
-    from app.schemas.explain import validate
-    from app.schemas.settings import SettingsRequest
     from core.bases import make_basis
-    from core.files.framing import FLAT_LABEL, cut, fingerprint
-    from core.files.reading import read_recording
-    from worker.settings import load_settings
+    from core.files.contents import Hints
+    from core.files.framing import FLAT_LABEL, LAYOUT_HINTS, cut_channels
 
-    # The service's own checks, so that a mistake shows now and in the same words.
-    asked = {name: given[name] for name in SettingsRequest.model_fields if name in given and name != "folds"}
+    if bool(column) + all_columns + wrapped > 1:
+        raise InvalidInputError("give only one of --column, --all-columns and --wrapped")
     folding = read_folds(folds, "auto", "sensor")
-    validate(SettingsRequest, asked | {"folds": int(bool(folding))}).resolve(load_settings(), None)
-    settings = {name: value for name, value in asked.items() if name not in names_of(Phi)}
-    try:
-        recording = read_recording(file, column, decimal)
-    except OneBitError as error:
-        raise InvalidInputError(f"{quoted(file.name, 80)}: {error.detail}") from None
-    samples, outline, notes = cut(replace(recording, sample_rate=rate or recording.sample_rate), n)
-    outline = replace(outline, source=fingerprint(file))
-    notes += [notice.message for notice in getattr(make_basis(basis, n), "notices", ())]
-    with progress_bar(shown=folding == "auto") as progress:
-        advance = partial(progress.advance, progress.add_task("Choosing folds", total=len(samples)))
-        frames = measure_all(
-            samples,
-            m,
-            seed,
+    rows, matrix_id = _read_matrix(matrix, variable, decimal) if matrix else (None, None)
+    phi, settings = _check_settings(given | {"folds": int(bool(folding))}, rows, matrix_id)
+    hints = Hints(None, decimal, delimiter, first_line, sheet, wrapped, tuple(missing or ()))
+    named: list[str | None] = [column] if isinstance(column, str) else [*(column or [])]
+    channels = _read(file, hints, None if all_columns else named or [None], rate)
+    samples, outline, notes = cut_channels(channels, phi.n)
+    outline = replace(outline, hints={name: given[name] for name in LAYOUT_HINTS if given.get(name)})
+    notes += [notice.message for notice in getattr(make_basis(basis, phi.n), "notices", ())]
+    with progress_bar(shown=folding == "auto" or len(samples) * samples[0].size > _LARGE) as progress:
+        advance = partial(progress.advance, progress.add_task("Measuring", total=sum(map(len, samples))))
+        measure = partial(
+            measure_all,
             generator=generator,
+            matrix=rows,
             remove_mean=not keep_mean,
             folds=folding,
             basis=basis,
-            on_frame=advance,
         )
-    if isinstance(folding, str):
-        chosen = sorted(frame.folds or 0 for frame in frames)
-        notes.append(f"Chose {chosen[0]} to {chosen[-1]} folds, with a median of {chosen[len(chosen) // 2]}.")
+        frames = [frame for each in samples for frame in measure(each, phi.m, seed, on_frame=advance)]
     frames = [frame if frame.norm else replace(frame, label=FLAT_LABEL) for frame in frames]
-    if flat := [index for index, frame in enumerate(frames) if not frame.norm]:
-        notes.append(f"{counted(len(flat), 'flat frame')}, from frame {flat[0]}, will come back exactly.")
+    if matrix:
+        notes.append(f"Before you submit this, store the matrix once: onebit upload-matrix {matrix}")
     if outline.sample_rate is None:
-        notes.append("The file gives no sample rate, so samples come back numbered. --rate gives one.")
-    for note in (*recording.notes, *notes, f"Encoded {counted(len(frames), 'frame')} of {m} bits."):
+        numbered = "" if outline.axis else ", so samples come back numbered"
+        notes.append(f"The file gives no sample rate{numbered}. --rate gives one.")
+    for note in (
+        *chain(*(each.notes for each in channels)),
+        *notes,
+        *_describe(frames, isinstance(folding, str)),
+    ):
         say(note)
-    typer.echo(to_json(batch_request(frames, **settings, metadata=asdict(outline))))
+    typer.echo(to_json(batch_request(frames, **settings, metadata=outline.to_metadata())))
+
+
+def _check_settings(given: dict[str, Any], rows: Any, matrix_id: str | None) -> tuple[Phi, dict[str, Any]]:
+    """The service's own checks, so that a mistake shows now and in the same words."""
+    from app.schemas.explain import validate
+    from app.schemas.settings import SettingsRequest
+    from worker.settings import load_settings
+    from worker.store.matrices import Matrix
+
+    asked, stored = {name: given[name] for name in SettingsRequest.model_fields if name in given}, None
+    if matrix_id:
+        asked = {name: value for name, value in asked.items() if name != "generator"} | {
+            "matrix_id": matrix_id
+        }
+        stored = Matrix(matrix_id, rows.shape[0], rows.shape[1], 0)
+    elif lacking := [f"--{name}" for name in ("n", "m", "seed") if name not in given]:
+        raise InvalidInputError(f"give {' and '.join(lacking)}, or --matrix")
+    phi = validate(SettingsRequest, asked).resolve(load_settings(), stored)
+    return phi, {
+        name: value
+        for name, value in asked.items()
+        if name == "matrix_id" or name not in (*names_of(Phi), "folds")
+    }
+
+
+def _read_matrix(path: Path, variable: str | None, decimal: Any) -> tuple[Any, str]:
+    from core.files.contents import Limits
+    from core.files.matrix import read_matrix, write_rows
+    from worker.settings import load_settings
+
+    limits = load_settings()
+    with _naming(path):
+        rows = read_matrix(
+            path, variable, decimal, Limits(limits.max_m, limits.max_n, limits.max_float_entries)
+        )
+        return rows, write_rows(rows, Path(os.devnull))
+
+
+def _read(file: Path, hints: "Hints", wanted: Any, rate: float | None) -> list["Recording"]:
+    from core.files.reading import read_channels
+
+    with _naming(file), progress_bar(shown=file.stat().st_size > _LARGE) as progress:
+        bar = progress.add_task("Reading, in hundredths", total=100)
+        channels = read_channels(
+            file, hints._replace(progress=lambda share: progress.update(bar, completed=100 * share)), wanted
+        )
+        progress.update(bar, completed=100)
+    return [each.at_rate(rate) for each in channels]
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OneBitError as error:
+        raise InvalidInputError(f"{quoted(path.name, 80)}: {error.detail}") from None
+
+
+def _describe(frames: list[Frame], chose_folds: bool) -> Iterator[str]:
+    if chose_folds:
+        chosen = sorted(frame.folds or 0 for frame in frames)
+        yield f"Chose {chosen[0]} to {chosen[-1]} folds, with a median of {chosen[len(chosen) // 2]}."
+    if flat := [index for index, frame in enumerate(frames) if not frame.norm]:
+        yield f"{counted(len(flat), 'flat frame')}, from frame {flat[0]}, will come back exactly."
+    yield f"Encoded {counted(len(frames), 'frame')} of {frames[0].m} bits."

@@ -10,8 +10,10 @@ from onebit.library.client import DEFAULT_URL, Client
 
 
 def upload_matrix(
-    file: Annotated[Path, typer.Argument(help="A .npy, .mat or CSV file with a row for each measurement.")],
-    variable: Annotated[str | None, typer.Option(help="Which variable of a .mat file.")] = None,
+    file: Annotated[
+        Path, typer.Argument(help="An array, table or workbook with a row for each measurement.")
+    ],
+    variable: Annotated[str | None, typer.Option(help="Which variable or sheet.")] = None,
     decimal: Annotated[
         Literal["point", "comma"] | None, typer.Option(help="The decimal mark, if in doubt.")
     ] = None,

@@ -48,7 +48,9 @@ def submit(
         batches = [client.batch(each) for each in dict.fromkeys(batch or [])]
         body = request and _read_request(request)
         outline = Outline.from_metadata(body.get("metadata") if body else batches[0].metadata)
-        outline = replace(outline, sample_rate=rate or outline.sample_rate)
+        if rate:
+            axis = outline.axis and outline.axis.unless_overruled(outline.sample_rate, rate)
+            outline = replace(outline, sample_rate=rate, axis=axis)
         if out:
             check_target(out, outline)
         if body:
@@ -154,7 +156,7 @@ def _write(client: Client, batches: list[Batch], outline: "Outline", out: Path) 
         if (unscaled := np.isnan(frames[:, 0]) & ~np.isnan(estimates[:, 0])).any():
             frames[unscaled] = estimates[unscaled]
             say(f"{counted(int(unscaled.sum()), 'frame')} had no norm, and so have unit norm.")
-    if frames.size < (outline.length or 0):
+    if frames.size < (outline.length or 0) * len(outline.names):
         raise InvalidInputError("the recording was sent as several batches; give --batch for each, in order")
     if clipped := write_recording(out, samples := outline.join(frames), outline):
         say(f"Clipped {counted(clipped, 'sample')} to the WAV's full scale.")

@@ -66,6 +66,17 @@ def test_submit_sums_up_trouble_and_fails_if_a_frame_did(onebit, tmp_path):
     assert np.isnan(np.load(tmp_path / "back.npy")[1024:1536]).all()
 
 
+def test_all_channels_go_through_a_matrix_file_and_come_back_in_one(onebit, tmp_path):
+    np.save(tmp_path / "phi.npy", np.random.default_rng(0).standard_normal((2048, 128)))
+    table = np.c_[100 + np.arange(300) / 4, ECG[:300], -ECG[300:600]]
+    np.savetxt(tmp_path / "two.csv", table, "%g", ",", header="time_s,I,II", comments="")
+    request = onebit("encode", "two.csv", "--all-columns", "--matrix", "phi.npy").stdout
+    assert json.loads(request)["matrix_id"] == onebit("upload-matrix", "phi.npy").stdout.strip()
+    onebit("submit", "-", "--out", "back.csv", input=request)
+    assert (tmp_path / "back.csv").read_text().startswith("time_s,I,II\n100,")
+    assert np.loadtxt(tmp_path / "back.csv", delimiter=",", skiprows=1) == pytest.approx(table, abs=15)
+
+
 def test_strict_fails_on_an_unreliable_frame(onebit):
     request = json.dumps(json.loads(onebit(*ENCODE).stdout) | {"seed": 8})
     assert "succeeded, but 3 cannot be trusted" in onebit("submit", "-", input=request).stderr

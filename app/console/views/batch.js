@@ -78,7 +78,7 @@ async function readWaveform({ metadata, counts, settings }, path, signal) {
   const unit = scaled.some(Number.isNaN) ? await read("estimate") : scaled;
   const samples = Array.from(scaled, (value, at) => (Number.isNaN(unit[at]) ? null : Number.isNaN(value) ? unit[at] : value));
   // What `onebit encode` made up, to fill the last frame and to bridge gaps, is no part of the recording.
-  if (Array.isArray(metadata?.gaps) && Number.isInteger(metadata.length) && samples.length - metadata.length < settings.n) {
+  if (Array.isArray(metadata?.gaps) && !metadata.others && Number.isInteger(metadata.length) && samples.length - metadata.length < settings.n) {
     if (metadata.length > samples.length) return samples;
     for (const [first, length] of metadata.gaps.filter(Array.isArray)) samples.fill(null, first, first + length);
     return samples.slice(0, metadata.length);

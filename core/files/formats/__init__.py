@@ -1,4 +1,4 @@
-"""One module for each format. A file is known by its first bytes, never by its name.
+"""One module for each format. A file is known by its contents, and not by its name.
 
 A module has `read_signals(path, hints)`, and may have `read_matrix(path, hints, limits)` and
 `write(path, samples, outline)`.
@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import NamedTuple, TypeAlias
 
 from core.errors import InvalidInputError
+from core.files.packing import members
 
 Format: TypeAlias = str
 
@@ -24,31 +25,63 @@ class Listing(NamedTuple):
 FORMATS: dict[Format, Listing] = {
     "npy": Listing(rb"\x93NUMPY", ".npy"),
     # A text export may well start with the word MATLAB. The real header ends in a byte-order mark.
-    "mat": Listing(rb"MATLAB .{119}(IM|MI)"),
+    "hdf5": Listing(rb"\x89HDF|MATLAB 7\.3 .{115}(IM|MI)"),
+    # Version 4 has no mark, but starts with a small type code, two sizes, a flag and a short name.
+    "mat": Listing(
+        rb"MATLAB .{119}(IM|MI)|[\0-\x34]\0{3}.{8}[\0\x01]\0{3}[\x02-\x41]\0{3}[A-Za-z]"
+        rb"|\0\0[\x03\x04].{9}\0{3}[\0\x01]\0{3}[\x02-\x41][A-Za-z]"
+    ),
     "wav": Listing(rb"RIFF|RF64", ".wav"),
+    "flac": Listing(rb"fLaC|FORM.{4}AIF[FC]"),
+    "edf": Listing(rb"(0 {7}|\xffBIOSEMI)[^\r\n]{160}.{8}[ \d]{2}.[ \d]{2}.[ \d]{2}\d"),
+    "parquet": Listing(rb"PAR1[\0-\x1f]"),
     "text": Listing(rb"", ".csv"),
 }
 _UNREADABLE = {
-    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which is never opened. Use numpy.save",
-    (b"PK\x03\x04",): "a zip archive, such as .npz or .xlsx. Save one array as .npy, or one sheet as CSV",
-    (b"\xd0\xcf\x11\xe0",): "an Excel workbook. Save one sheet as CSV",
-    (b"\x1f\x8b",): "compressed with gzip. Unpack it first",
-    (b"\x89HDF",): "HDF5. Save the array as .npy, or from MATLAB with -v7",
-    (b"ID3\x03", b"ID3\x04", b"fLaC", b"OggS"): "compressed audio. Convert it to WAV",
+    rb"\x80[\x02-\x05]": "a pickle, which is never opened. Use numpy.save",
+    rb"\xd0\xcf\x11\xe0": "an Excel workbook of the old .xls kind, or one with a password. Save it as .xlsx",
+    rb"ID3[\x02-\x04]": "MP3. Convert it to WAV or FLAC",
+    rb"OggS": "Ogg. Convert it to WAV or FLAC",
+    rb".{4}ftyp": "MP4 or M4A. Convert it to WAV or FLAC",
+    rb"TDS[mh]": "LabVIEW's TDMS. Export it as .lvm or CSV",
+    rb"CDF[\x01\x02\x05]": "netCDF. Export it as CSV",
+    rb"MDF {5}|UnFinMF": "ASAM MDF. Export it as CSV or .mat",
+    rb"\d{6}[DRQM][ \0].{12}\x07|MS\x03": "miniSEED. Export it as CSV or WAV",
+    rb"SIMPLE  =": "FITS. Export it as CSV",
+    rb"ARROW1|FEA1": "Arrow or Feather. Save it as Parquet",
+    rb"SQLite format 3": "an SQLite database. Export one table as CSV",
+    rb"7z\xbc\xaf": "a 7z archive. Unpack it first",
+    rb"Rar!\x1a": "a RAR archive. Unpack it first",
+    rb".{257}ustar": "a tar archive. Unpack it first",
+    rb"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it first",
+    rb"\x1f\x8b": "compressed with gzip once too often. Unpack it first",
+    rb"%PDF-": "a PDF. Save its table as CSV",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF.{4}WEBP": "a picture (PNG, JPEG, GIF or WebP)",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": "XML or HTML. Save its table as CSV",
 }
 
 
 def identify(path: Path) -> Format:
     with path.open("rb") as file:
-        start = file.read(128)
+        start = file.read(512)
     if not start:
         raise InvalidInputError("the file is empty")
+    # A WFDB signal file is bare samples, and only its header beside it tells.
+    if path.suffix in (".hea", ".dat") and path.with_suffix(".hea").is_file():
+        return "wfdb"
+    if names := [member.filename for member in members(path)]:
+        return "xlsx" if "xl/workbook.xml" in names else "npz"
     for magic, what in _UNREADABLE.items():
-        if start.startswith(magic):
+        if re.match(magic, start, re.DOTALL):
             raise InvalidInputError(f"the file is {what}")
     return next(name for name, listing in FORMATS.items() if re.match(listing.magic, start, re.DOTALL))
 
 
 def load(name: Format) -> ModuleType:
     """Only when it is needed, since a format's library may be heavy."""
-    return import_module(f"{__name__}.{name}")
+    try:
+        return import_module(f"{__name__}.{name}")
+    except ModuleNotFoundError as error:
+        raise InvalidInputError(
+            f"the file is {name.upper()}, which needs {error.name}: pip install 'onebit[formats]'"
+        ) from None

@@ -1,7 +1,12 @@
-"""CSV, and any other table of text."""
+"""Text: CSV and any other table, or a log."""
 
 import csv
 import math
+import re
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,30 +18,124 @@ from core.errors import InvalidInputError, quoted
 from core.files.columns import Column
 from core.files.contents import Hints, Limits, Signals
 from core.files.framing import Outline
+from core.files.text import doubts, logs
 from core.files.text.cells import Cell
-from core.files.text.table import read_table
+from core.files.text.layout import Lines, find_layout
+from core.files.text.lines import joined_across_quotes, read_lines, sample_of, whole_lines
+from core.files.text.preamble import stated_rate
+from core.files.text.table import Table, read_rows
 
+_SETTINGS_BESIDE_ROWS = 20
+_OPEN_LIST = re.compile(r"\[ *[+-]?\d[^\]]*")
+_BRACKETS = re.compile(r"^\s*\[+(?=[\s\d.+-]|$)|(?<=[\d. ])\]+[,;]?\s*$")
 _FORMULA_STARTS = tuple("=+-@\t\r")
 
 
 def read_signals(path: Path, hints: Hints) -> Signals:
-    table, notes = read_table(path, hints.decimal), []
+    notes: list[str] = []
+    with closing(read_lines(path, hints.progress)) as all_lines:
+        lines = _without_terminators(joined_across_quotes(whole_lines(all_lines, path, notes)))
+        sample = sample_of(lines)
+        signals = _read(sample, chain(sample, lines), hints)
+    return replace(signals, notes=(*signals.notes, *notes))
+
+
+def _without_terminators(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    """A semicolon that only ever ends a row is no delimiter, and nor is a bracket around the whole table."""
+    sample = sample_of(lines)
+    if any(_OPEN_LIST.fullmatch(line) for _, line in sample[:3]):
+        return ((number, line.strip(" []")) for number, line in chain(sample, lines))
+    later = logs.later_lines(sample)[:-1]
+    if (
+        not later
+        or not all(line.find(";") == len(line) - 1 for line in later)
+        or not any("." in line for line in later)
+    ):
+        return chain(sample, lines)
+    return ((number, line.rstrip().removesuffix(";")) for number, line in chain(sample, lines))
+
+
+def _read(sample: Lines, lines: Iterator[tuple[int, str]], hints: Hints) -> Signals:
+    try:
+        layout = find_layout(sample, hints.decimal, hints.delimiter, hints.first_line)
+    except InvalidInputError as error:
+        doubts.refuse_complex(sample)
+        if error.field or not logs.is_log(sample, None):
+            raise
+        return logs.read_log(sample, lines, hints)
+    texts = doubts.texts_in(sample, layout)
+    if not hints.wanted:
+        doubts.refuse_complex(sample)
+    turns = doubts.taking_turns(texts)
+    is_labelled = any(cells[0].endswith((":", "=", "->")) for cells in texts.values())
+    if turns and (
+        is_labelled or not layout.headers or (hints.wanted or "").casefold() in map(str.casefold, turns)
+    ):
+        return logs.read_log(sample, lines, hints, words_name_rows=True)
+    # By its number, a column of a table stays what it always was.
+    if (is_labelled and not (hints.wanted or "").isdecimal()) or logs.is_log(sample, layout):
+        above = [line for number, line in sample if number < layout.first_line]
+        return replace(logs.read_log(sample, lines, hints), sample_rate=stated_rate(above, layout.dialect))
+    table = read_rows(layout, lines, ragged=hints.wrapped)
+    if not hints.first_line:
+        doubts.refuse_numeric_preamble(table)
+    # Beside the first rows, an oscilloscope may go on with its settings.
+    above = [line for number, line in sample if number < layout.first_line + _SETTINGS_BESIDE_ROWS]
+    unread = next(
+        (
+            cell
+            for cells in texts.values()
+            for cell in cells
+            if len(set(cells)) > 1 and re.search(r"\d", cell)
+        ),
+        None,
+    )
+    notes = (*layout.doubts, *_passed_over(table, turns))
+    return Signals(
+        _columns(table), sample_rate=stated_rate(above, layout.dialect), notes=notes, unread=unread
+    )
+
+
+def _columns(table: Table) -> list[Column]:
     if len(table.values) == 1 and not table.layout.headers:  # all the samples on one line
-        columns = [Column(1, table.values[0])]
-    else:
-        places = enumerate(table.positions)
-        columns = [Column(at + 1, table.values[:, i], table.labels(i)) for i, at in places]
+        return [Column(1, table.values[0])]
+    columns = [Column(at + 1, table.values[:, i], table.labels(i)) for i, at in enumerate(table.positions)]
+    if table.moments and (moments := table.moments.finish()):
+        at = table.layout.kinds.index(Cell.MOMENT)
+        columns.append(
+            Column(
+                at + 1,
+                moments[0],
+                [name for row in table.layout.headers for name in row[at : at + 1] if name],
+                moments[1],
+            )
+        )
+    return columns
+
+
+def _passed_over(table: Table, turns: list[str]) -> Iterator[str]:
     if table.blank_lines:
-        notes.append(f"Passed over {len(table.blank_lines)} empty lines, from line {table.blank_lines[0]}.")
+        yield f"Passed over {len(table.blank_lines)} empty lines, from line {table.blank_lines[0]}."
+    if table.repeats:
+        yield f"Passed over {len(table.repeats)} lines that repeat the header, from line {table.repeats[0]}."
     if table.footer:
         number, line = table.footer[0]
-        notes.append(f"Passed over the end of the file from line {number}, which is no row: {quoted(line)}")
-    return Signals(columns, notes=tuple(notes))
+        yield f"Passed over the end of the file from line {number}, which is no row: {quoted(line)}"
+    if turns:
+        names = quoted(", ".join(turns))
+        yield f"The rows take turns among {names}. If those are signals, name one with --column."
 
 
 def read_matrix(path: Path, hints: Hints, limits: Limits) -> NDArray[Any]:
-    # A row and a column of indices may come on top of the limit.
-    table = read_table(path, hints.decimal, limits.entries + limits.m)
+    with closing(read_lines(path)) as raw:
+        # A matrix may be printed as nested lists, or with a semicolon after each row.
+        lines = _without_terminators((number, _BRACKETS.sub("", line)) for number, line in raw)
+        sample = sample_of(lines)
+        layout = find_layout(sample, hints.decimal, hints.delimiter)
+        if logs.is_log(sample, layout):
+            raise InvalidInputError("the matrix has labels, brackets or units among its numbers")
+        # A row and a column of indices may come on top of the limit.
+        table = read_rows(layout, chain(sample, lines), limits.entries + limits.m)
     for number, line in table.footer:
         if any(character.isdigit() for character in line):
             raise InvalidInputError(f"line {number} is not a whole row of the matrix: {quoted(line)}")
@@ -52,10 +151,12 @@ def read_matrix(path: Path, hints: Hints, limits: Limits) -> NDArray[Any]:
 
 
 def write(path: Path, samples: Floats, outline: Outline) -> None:
-    # A spreadsheet would run a name such as =SUM(…) as a formula.
-    name, rate = "'" * outline.name.startswith(_FORMULA_STARTS) + outline.name, outline.sample_rate
+    rate, axis, count = outline.sample_rate, outline.axis, len(samples)
+    times = axis.spelt(count) if axis else (f"{index / (rate or 1):.12g}" for index in range(count))
+    names = [axis.name if axis else "time_s" if rate else "index", *outline.names]
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["time_s" if rate else "index", name])
-        for index, value in enumerate(samples.tolist()):
-            writer.writerow([f"{index / rate:.12g}" if rate else index, "" if math.isnan(value) else value])
+        # A spreadsheet would run a name such as =SUM(…) as a formula.
+        writer.writerow(["'" * name.startswith(_FORMULA_STARTS) + name for name in names])
+        for time, row in zip(times, samples.reshape(count, -1), strict=True):
+            writer.writerow([time, *("" if math.isnan(value) else value for value in row.tolist())])

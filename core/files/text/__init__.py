@@ -1,1 +1,1 @@
-"""How a text file becomes a table: its cells, its layout, then its rows."""
+"""How a text file's lines become a table (cells, layout, table) or a log (fields, logs, records)."""

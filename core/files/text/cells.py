@@ -1,29 +1,16 @@
-"""Text as people save it: its encoding, how a line splits into cells, and what each cell is."""
+"""How a line of a table splits into cells, and what each cell is."""
 
-import codecs
 import csv
 import math
 import re
-from collections.abc import Generator
 from dataclasses import dataclass
 from enum import Enum, auto
-from pathlib import Path
 from typing import Literal, TypeAlias
 
-from core.errors import InvalidInputError
-
 DecimalMark: TypeAlias = Literal["point", "comma"]
+Delimiter: TypeAlias = Literal["comma", "semicolon", "tab", "space", "pipe", "none"]
+DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": None, "none": "\n"}
 
-_SNIFFED_BYTES = 1 << 16
-_LONGEST_LINE = 1 << 26
-_MARKED = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_INVISIBLE = re.compile("[\0\x1a\ufeff\u200b\u200e\u200f]")
-_CONTROLS = re.compile("[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _PLAIN_SPELLING = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019dD", "--   'ee")
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _ACCOUNTING_MINUS = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
@@ -34,7 +21,7 @@ _NUMBERS = {
     )
     for name, mark, group in (("point", ".", ","), ("comma", ",", "."))
 }
-_MISSING = re.compile(r"|[-?]+|[+-]?(?:nan|inf|infinity)|#?n/?a|null|none|#[a-z/0]+[!?]", re.IGNORECASE)
+_MISSING = re.compile(r"|[-?]+|[+-]?(?:nan|inf|infinity)|#?n/?a|null|none|ovf|#[a-z/0]+[!?]", re.IGNORECASE)
 MOMENT = re.compile(
     r"""[\['\s]* (?:[^\W\d]{2,9},?\s)?  # a weekday
     (?: \d+:\d\d | \d{1,4} ([-/.]) \w{1,3} \1 \d{1,4}
@@ -79,30 +66,3 @@ class Dialect:
         if (value := self.number(cell)) is not None:
             return Cell.MISSING if math.isnan(value) else Cell.NUMBER
         return Cell.MOMENT if MOMENT.fullmatch(cell) else Cell.TEXT
-
-
-def read_lines(path: Path) -> Generator[tuple[int, str], None, None]:
-    """Each line with its number, from 1. A wrong guess of code page can spoil a name, but no number."""
-    with path.open(encoding=_encoding(path), errors="replace") as file:
-        for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), 1):
-            if len(line) == _LONGEST_LINE:
-                raise InvalidInputError(f"line {number} is longer than {_LONGEST_LINE} characters")
-            if number <= 100 and len(_CONTROLS.findall(line)) > 2:
-                raise InvalidInputError("the file is binary, but not .npy, .mat (version 5 to 7) or WAV")
-            yield number, _INVISIBLE.sub("", line.rstrip("\n"))
-
-
-def _encoding(path: Path) -> str:
-    with path.open("rb") as file:
-        start = file.read(_SNIFFED_BYTES)
-    for mark, encoding in _MARKED.items():
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[0::2].count(0), start[1::2].count(0)
-    if abs(even - odd) > len(start) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"

@@ -1,11 +1,12 @@
 """The numbers in a CSV or text file. Whatever is passed over is noted, and nothing is guessed at."""
 
 import math
+import re
 from array import array
 from bisect import bisect
-from collections.abc import Iterator
+from collections.abc import Iterable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
 
@@ -13,10 +14,12 @@ import numpy as np
 
 from core.arrays import Floats
 from core.errors import InvalidInputError, TooLargeError, quoted
-from core.files.text.cells import MOMENT, Cell, DecimalMark, Dialect, read_lines
+from core.files.text.cells import MOMENT, Cell, DecimalMark, Dialect
+from core.files.text.fields import unit_in
 from core.files.text.layout import COMMENT_MARKS, Layout, find_layout
+from core.files.text.lines import read_lines, sample_of
+from core.files.text.moments import Moments
 
-_SAMPLED_LINES, _SAMPLED_CHARACTERS = 400, 1 << 18
 _MOST_FOOTER_LINES = 20
 
 
@@ -31,6 +34,10 @@ class Table:
     """Empty lines between rows."""
     footer: list[tuple[int, str]]
     """Lines after the table that are not part of it."""
+    moments: Moments | None = None
+    """Of the columns of dates and times, which are read as one."""
+    repeats: list[int] = field(default_factory=list)
+    """Lines in mid-table where the header comes again."""
 
     def labels(self, column: int) -> list[str]:
         """Its name, then its units or other names."""
@@ -40,38 +47,47 @@ class Table:
 
 def read_table(path: Path, decimal: DecimalMark | None = None, most_entries: float = math.inf) -> Table:
     with closing(read_lines(path)) as lines:
-        sample = list(_sample(lines))
-        layout = find_layout(sample, decimal)
-        body = _Body(layout)
-        for number, line in chain(sample, lines):
-            # Under the name of a lone column, an empty line may be a missing value, and is worth a note.
-            under_name = len(layout.kinds) == 1 and layout.headers and number == layout.first_line - 1
-            if number >= layout.first_line or (under_name and not line.strip()):
-                body.add(number, line)
-            if len(body.values) > most_entries:
-                raise TooLargeError(f"the table has more than the limit of {most_entries} entries")
+        sample = sample_of(lines)
+        return read_rows(find_layout(sample, decimal), chain(sample, lines), most_entries)
+
+
+def read_rows(
+    layout: Layout, lines: Iterable[tuple[int, str]], most_entries: float = math.inf, ragged: bool = False
+) -> Table:
+    """If `ragged`, a row may be short of cells."""
+    body = _Body(layout, ragged)
+    for number, line in lines:
+        # Under the name of a lone column, an empty line may be a missing value, and is worth a note.
+        under_name = len(layout.kinds) == 1 and layout.headers and number == layout.first_line - 1
+        if number >= layout.first_line or (under_name and not line.strip()):
+            body.add(number, line)
+        else:
+            body.preamble.add(_first_word(layout.dialect.split(line)))
+        if len(body.values) > most_entries:
+            raise TooLargeError(f"the table has more than the limit of {most_entries} entries")
     if not body.values:
         raise body.complaint or InvalidInputError("the file holds no rows of numbers")
     values, positions = body.columns()
-    return Table(values, positions, layout, [n for n in body.blank_lines if n < body.last_line], body.footer)
+    blank_lines = [number for number in body.blank_lines if number < body.last_line]
+    return Table(values, positions, layout, blank_lines, body.footer, body.moments, body.repeats)
 
 
-def _sample(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
-    count = size = 0
-    for number, line in lines:
-        yield number, line
-        count, size = count + bool(line.strip()), size + len(line)
-        if count >= _SAMPLED_LINES or (size > _SAMPLED_CHARACTERS and count > 4):
-            return
+def _first_word(cells: list[str]) -> str | None:
+    return cells[0].strip() if cells and re.match(r"\W*[^\W\d]{2}", cells[0]) else None
 
 
 class _Body:
     """Gathers the rows. A line that is no row is an error, unless it proves to be part of a footer."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, ragged: bool) -> None:
+        self._ragged, self._first_line = ragged, layout.first_line
         self._dialect, self._width, self._headers = layout.dialect, len(layout.kinds), layout.headers
         self.positions = [column for column, kind in enumerate(layout.kinds) if kind == Cell.NUMBER]
         self._moments = [column for column, kind in enumerate(layout.kinds) if kind == Cell.MOMENT]
+        # A date and its time may stand in two columns, with AM or PM in a third.
+        self._stamp = [at for at in self._moments[:2] if at - self._moments[0] < 2]
+        if self._stamp and layout.dialect.delimiter is None:
+            self._stamp += [at for at in [self._stamp[-1] + 1] if layout.kinds[at : at + 1] == [Cell.TEXT]]
         # A column that is empty in the sampled lines may be a signal with a dropout. Its numbers, by row:
         self._sparse: dict[int, dict[int, float]] = {
             at: {} for at, kind in enumerate(layout.kinds) if kind == Cell.MISSING
@@ -81,23 +97,40 @@ class _Body:
         self.footer: list[tuple[int, str]] = []
         self.complaint: InvalidInputError | None = None
         self.last_line = 0
+        self._units: list[tuple[int, int, str]] | None = None
+        self.moments = Moments() if self._moments else None
+        self.preamble: set[str | None] = set()
+        self.repeats: list[int] = []
 
     def add(self, number: int, line: str) -> None:
         cells = self._dialect.split(line)
         if not line.strip(" \t\u00a0;,|") or (len(cells) > 1 and not any(map(str.strip, cells))):
             self.blank_lines.append(number)
             return
+        if self._ragged:
+            cells += [""] * (self._width - len(cells))
         try:
             row = self._read_row(number, cells)
         except InvalidInputError as error:
             self._pass_over(number, line, cells, error)
             return
+        if self.complaint and self.last_line - self._first_line < _MOST_FOOTER_LINES and not self._headers:
+            raise InvalidInputError(
+                f"{self.complaint.detail}. If the samples start later, give --first-line {number}"
+            )
         if self.complaint:
             raise self.complaint
+        if self._units is None:
+            self._units = self._find_units(cells)
+        for index, at, unit in self._units:
+            if at < len(cells) and cells[at] != unit:
+                row[index] = _convert(row[index], cells[at], unit, number)
         for at, found in self._sparse.items():
             if at < len(cells) and cells[at] and self._dialect.classify(cells[at]) == Cell.NUMBER:
                 found[len(self.values) // len(row)] = _read_cell(self._dialect, number, at, cells[at])
         self.values.extend(row)
+        if self.moments:
+            self.moments.add(" ".join(cells[at] for at in self._stamp if at < len(cells)))
         self.last_line = number
 
     def columns(self) -> tuple[Floats, list[int]]:
@@ -110,10 +143,18 @@ class _Body:
                 positions.insert(place, at)
         return values, positions
 
+    def _find_units(self, cells: list[str]) -> list[tuple[int, int, str]]:
+        """A meter that changes its range writes the unit in the cell after each number."""
+        beside = [(index, at + 1) for index, at in enumerate(self.positions) if at + 1 < len(cells)]
+        return [(index, at, cells[at]) for index, at in beside if len(cells[at]) < 9 and unit_in(cells[at])]
+
     def _pass_over(self, number: int, line: str, cells: list[str], error: InvalidInputError) -> None:
         if line.startswith("# name:"):
             raise InvalidInputError(f"line {number} starts a second Octave variable; save one, or use -v7")
-        if line.lstrip().startswith(COMMENT_MARKS) or [cell.strip() for cell in cells] in self._headers:
+        if line.lstrip().startswith(COMMENT_MARKS):
+            return
+        if [cell.strip() for cell in cells] in self._headers or (_first_word(cells) or "") in self.preamble:
+            self.repeats.append(number)
             return
         self.complaint = self.complaint or error
         self.footer.append((number, line))
@@ -134,6 +175,18 @@ class _Body:
             except ValueError:
                 pass  # the slow way knows more spellings, and names the cell
         return [_read_cell(self._dialect, number, column, cells[column]) for column in self.positions]
+
+
+def _convert(value: float, unit: str, usual: str, line: int) -> float:
+    """A lone letter may as well be a flag, so only a change of prefix or of a clear unit counts."""
+    found, wanted = unit_in(unit), unit_in(usual)
+    if not found or not wanted:
+        return value
+    if found[0] == wanted[0]:
+        return float(f"{value * found[1] / wanted[1]:.15g}")
+    if max(len(unit.strip()), len(usual.strip())) > 1:
+        raise InvalidInputError(f"line {line} is in {unit.strip()}, where the others are in {usual.strip()}")
+    return value
 
 
 def _read_cell(dialect: Dialect, line: int, column: int, cell: str) -> float:

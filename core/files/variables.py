@@ -1,0 +1,58 @@
+"""Files of named arrays. Shapes come from the headers, so limits hold before any data is read."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from core.errors import InvalidInputError, quoted
+from core.files.columns import Column
+from core.files.contents import Hints, Limits, Signals, check_count, series_of
+
+Shapes = Mapping[str, tuple[int, ...]]
+_RATE_NAMES = ("fs", "sr", "rate", "srate", "sfreq", "samplerate", "samplingrate", "samplingfrequency")
+
+
+class Variables(NamedTuple):
+    shapes: Shapes
+    """A field of a struct or group is named `outer.inner`."""
+    read: Callable[[str], NDArray[Any]]
+
+    def signals(self) -> Signals:
+        columns: list[Column] = []
+        rates: dict[str, float] = {}
+        check_count(sum(map(math.prod, self.shapes.values())))
+        for name, shape in self.shapes.items():
+            outer, _, inner = name.rpartition(".")
+            if math.prod(shape) == 1 and inner.lower().replace("_", "") in _RATE_NAMES:
+                rates[outer] = float(self.read(name).item())
+        rates = {outer: rate for outer, rate in rates.items() if 0 < rate < math.inf}
+        shared = next(iter(rates.values())) if len(set(rates.values())) == 1 else rates.get("")
+        for name, shape in self.shapes.items():
+            if math.prod(shape) > 1 and sum(length > 1 for length in shape) <= 2:
+                series, (outer, _, inner) = series_of(self.read(name)), name.rpartition(".")
+                for index, values in enumerate(series, 1):
+                    labels = [f"{name}:{index}"] * (len(series) > 1) + [name] + [inner] * bool(outer)
+                    columns.append(
+                        Column(len(columns) + 1, values, labels, sample_rate=rates.get(outer, shared))
+                    )
+        if not columns:
+            raise InvalidInputError("the file has no vector or matrix of samples")
+        return Signals(columns, "variable")
+
+    def matrix(self, hints: Hints, limits: Limits) -> NDArray[Any]:
+        limits.check(self.shapes[name := self._choose(hints.wanted)])
+        return self.read(name)
+
+    def _choose(self, variable: str | None) -> str:
+        if variable is not None and variable in self.shapes:
+            return variable
+        candidates = [
+            name for name, shape in self.shapes.items() if len(shape) > 1 and min(shape) > 1
+        ] or list(self.shapes)
+        if variable is None and len(candidates) == 1:
+            return candidates[0]
+        found = "is not given" if variable is None else f"is {quoted(variable)}"
+        names = ", ".join(map(quoted, candidates[:10])) or "the file's numeric arrays, and it has none"
+        raise InvalidInputError(f"variable {found}, but must be one of {names}", field="variable")
