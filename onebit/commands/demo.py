@@ -118,6 +118,6 @@ def _plot(ecg: Floats, runs: list[_Run], out: Path) -> None:
         panel.plot(ecg, color="black", linewidth=0.8, label="original")
         panel.set_title(f"{run.decoder}, {run.link}: {run.snr_db:.1f} dB", loc="left", fontsize=11)
         panel.spines[["top", "right"]].set_visible(False)
-    panels[2].legend(loc="upper right", frameon=False, ncols=2, bbox_to_anchor=(1, 1.14))
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", frameon=False, ncols=2)
     figure.supxlabel("sample", fontsize=10)
     figure.savefig(out, dpi=110)
