@@ -38,6 +38,8 @@ services:
     restart: unless-stopped
     command:
       - redis-server
+      - --hash-max-listpack-value
+      - "4096"
       - --appendonly
       - "yes"
       - --appendfsync

@@ -1,14 +1,16 @@
 """The service's statistics in Prometheus's format."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import accumulate, product
-from typing import Any
+from typing import Any, get_args
 
 from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from onebit_protocol.answers import DeviceState
 from worker.jobs import Kind, Status
 from worker.store.schema import SOLVE_BUCKETS
 from worker.store.statistics import Statistics
@@ -16,13 +18,14 @@ from worker.store.statistics import Statistics
 _ENDINGS = [status for status in Status if status.ended]
 
 
-def render_metrics(statistics: Statistics) -> bytes:
-    return generate_latest(_Collector(statistics))
+def render_metrics(statistics: Statistics, devices: Counter[str]) -> bytes:
+    return generate_latest(_Collector(statistics, devices))
 
 
 @dataclass
 class _Collector(Collector):
     statistics: Statistics
+    devices: Counter[str]
 
     def collect(self) -> Iterator[Metric]:
         now = self.statistics
@@ -42,6 +45,10 @@ class _Collector(Collector):
         yield self._filled(frames, "frames", [Status.SUCCEEDED, Status.FAILED])
         retries = CounterMetricFamily("onebit_retries", "Tasks that were queued again.", labels=["reason"])
         yield self._filled(retries, "retries", ["crash", "loss", "shutdown", "request", "turn"])
+        devices = GaugeMetricFamily("onebit_devices", "Registered devices.", labels=["state"])
+        for state in get_args(DeviceState):
+            devices.add_metric([state], self.devices[state])
+        yield devices
         bounds = [*map(str, SOLVE_BUCKETS), "+Inf"]
         counts = accumulate(now.counters.get(f"solve:{bucket}", 0) for bucket in range(len(bounds)))
         yield HistogramMetricFamily(

@@ -58,6 +58,11 @@ def problem(error: OneBitError, status: int | None = None) -> Response:
     return response
 
 
+def explain_request(error: RequestValidationError) -> InvalidInputError:
+    # Each location starts with "body", "query", "path" or "header".
+    return explain([each | {"loc": each["loc"][1:]} for each in error.errors()])
+
+
 def install_handlers(app: FastAPI) -> None:
     @app.exception_handler(OneBitError)
     async def own_error(_: Request, error: OneBitError) -> Response:
@@ -65,8 +70,7 @@ def install_handlers(app: FastAPI) -> None:
 
     @app.exception_handler(RequestValidationError)
     async def invalid_request(_: Request, error: RequestValidationError) -> Response:
-        # Each location starts with "body", "query", "path" or "header".
-        return problem(explain([each | {"loc": each["loc"][1:]} for each in error.errors()]))
+        return problem(explain_request(error))
 
     @app.exception_handler(HTTPException)
     async def no_route(request: Request, error: HTTPException) -> Response:
@@ -75,7 +79,9 @@ def install_handlers(app: FastAPI) -> None:
             OneBitError(f"{status.description}. /docs lists the routes.", code=status.name.lower()), status
         )
         if status == HTTPStatus.METHOD_NOT_ALLOWED:
-            response.headers["Allow"] = ", ".join(m for m in ("GET", "POST", "DELETE") if _serves(request, m))
+            response.headers["Allow"] = ", ".join(
+                m for m in ("GET", "POST", "PATCH", "DELETE") if _serves(request, m)
+            )
         return response
 
 

@@ -17,6 +17,8 @@ from worker.store.matrices import Matrix
 from worker.store.records import Snapshot, StoredFrame
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
+_FIRST_SECOND, _LAST_SECOND = -6e10, 2.5e11
+"""A wrong sequence could put a frame past the years that can be written."""
 
 
 def to_json(value: object) -> bytes:
@@ -63,10 +65,23 @@ def render_matrix(matrix: Matrix) -> answers.Matrix:
 
 
 def render_device(device: Device, token: str | None = None) -> answers.Device:
-    times = {"created_at": _time(device.created), "last_seen_at": _time(device.last_seen)}
-    return answers.Device(
-        device.id, device.name, _echo(device.settings), token, **times, revoked=not device.token_hash
-    )
+    derived = {
+        "settings": _echo(device.settings),
+        "created_at": _time(device.created),
+        "last_seen_at": _time(device.last_seen),
+        "revoked": not device.token_hash,
+        "state": device.state,
+        "frames_missing": device.frames_missing,
+        "frames_unreliable": device.counts["unreliable"],
+        "frames_pending": device.counts["pending"],
+        "last_refusal": device.refusal and {"at": _time(device.counts["refused"])} | device.refusal,
+    }
+    return answers.Device(**known_to(answers.Device, vars(device)) | derived, token=token)
+
+
+def render_time(seconds: float, precision: str = "auto") -> str:
+    moment = _EPOCH + timedelta(seconds=min(max(seconds, _FIRST_SECOND), _LAST_SECOND))
+    return moment.isoformat(timespec=precision).replace("+00:00", "Z")
 
 
 def waveforms(settings: JobSettings, frame: Frame, outcome: Outcome) -> dict[str, Floats]:
@@ -74,7 +89,7 @@ def waveforms(settings: JobSettings, frame: Frame, outcome: Outcome) -> dict[str
     estimate = outcome.read_coefficients().estimate(make_basis(settings.basis, settings.n))
     if frame.norm is None:
         return {"estimate": estimate}
-    return {"estimate": estimate, "signal": (frame.offset or 0.0) + frame.norm * estimate}
+    return {"estimate": estimate, "signal": frame.scale(estimate)}
 
 
 def _render_work(work: Work, progress: float) -> dict[str, Any]:
@@ -102,9 +117,7 @@ def _render_frame(settings: JobSettings, stored: StoredFrame, view: View) -> dic
 
 
 def _time(milliseconds: int | None) -> Any:
-    if milliseconds is None:
-        return None
-    return (_EPOCH + timedelta(milliseconds=milliseconds)).isoformat().replace("+00:00", "Z")
+    return None if milliseconds is None else render_time(milliseconds / 1000)
 
 
 def _echo(settings: JobSettings) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The parts that an API process shares among its requests, and the waiting that is built on them."""
 
 import asyncio
+from collections import Counter
 from contextlib import suppress
 from functools import partial
 
@@ -11,11 +12,12 @@ from worker.jobs import Caller, Kind
 from worker.settings import Settings
 from worker.store.audit import audit, log_doubts
 from worker.store.connection import Link, connect
-from worker.store.devices import Devices
+from worker.store.devices import Device, Devices
 from worker.store.endings import Endings
 from worker.store.matrices import Matrices
 from worker.store.outages import disk_full, is_disk_full
 from worker.store.records import Records, Snapshot
+from worker.store.timeline import Timeline
 
 _CONVERSIONS = 2
 
@@ -45,6 +47,23 @@ class Service:
             with suppress(UnavailableError):
                 return log_doubts(await self.audit())
             await asyncio.sleep(1)
+
+    async def read_device(self, owner: str, device_id: str) -> Device:
+        """With all its frames on its timeline."""
+        device = await self.devices.get(owner, device_id)
+        return (
+            await self.devices.get(owner, device_id) if await Timeline(self.link, device).adopt() else device
+        )
+
+    async def count_devices(self) -> Counter[str]:
+        """Those of every key, by state."""
+        states: Counter[str] = Counter()
+        for owner in self.gate.served:
+            cursor: int | None = 2**53
+            while cursor:
+                devices, cursor = await self.devices.page(owner, cursor, 500)
+                states.update(device.state for device in devices)
+        return states
 
     async def forget_owner(self, owner: str) -> None:
         """Matrices go last, since the rest may use them."""
@@ -76,7 +95,7 @@ class Service:
             ):
                 del known  # too large to keep while waiting
                 self.link.bulk.end_turn()
-                seconds *= await _has_changed(changed, deadline)
+                seconds *= await has_changed(changed, deadline)
                 known = await read()
             return await self.follow(known, changed, seconds, arrays=arrays)
 
@@ -87,13 +106,13 @@ class Service:
         work, deadline = known.work, asyncio.get_running_loop().time() + seconds
         expired = seconds == 0
         while not (expired or known.work.status.ended or self.endings.closing):
-            expired = not await _has_changed(changed, deadline)
+            expired = not await has_changed(changed, deadline)
             with suppress(UnavailableError):
                 known = await self.records.get(work.kind, work.caller, work.id, arrays=arrays)
         return known
 
 
-async def _has_changed(changed: asyncio.Event, deadline: float) -> bool:
+async def has_changed(changed: asyncio.Event, deadline: float) -> bool:
     with suppress(TimeoutError):
         async with asyncio.timeout_at(deadline):
             await changed.wait()

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import (
     accuracy,
     awkward,
+    devices,
     fairness,
     faults,
     files,
@@ -45,6 +46,9 @@ SECTIONS = {
     "bulk": fairness.large_requests,
     "recovery": faults.recovery,
     "soak": faults.soak,
+    "fleet": devices.fleet,
+    "reading": devices.reading,
+    "memory": devices.memory,
     "firmware": firmware.sizes,
 }
 

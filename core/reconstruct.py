@@ -12,6 +12,8 @@ from core.decoders import Fit, Options, Steps, solve
 from core.linear_maps.system import System
 from core.results import Coefficients, Diagnostics, Notice, Reconstruction
 
+_SHORTEST_ROUNDED = 64
+
 
 def reconstruct(
     system: System,
@@ -26,6 +28,8 @@ def reconstruct(
     if norm == 0 and y.max() < 1:
         return _flat(system)
     fit = yield from solve(system, y, options, rule)
+    if fit.belief and not system.phi.notices and system.n >= _SHORTEST_ROUNDED:
+        fit = replace(fit, coefficients=fit.coefficients.rounded(fit.belief.snr_db))
     estimate = fit.coefficients.estimate(system.basis)
     # Counted afresh from the estimate as it is returned, so that a client finds the same number.
     wrong = y * (2 * rule.take(system.phi.project(estimate)).view(np.int8) - 1) < 0

@@ -1,6 +1,8 @@
 """What a reconstruction consists of."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from onebit_protocol.answers import StopReason as StopReason
 # On this grid the sums in Φ·estimate are exact for an integer Φ and a sparse estimate, so a client
 # finds the same signs as the service, ties included, in whatever order it adds.
 _GRID = 2.0**40
+_HEADROOM_DB = 33
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,11 @@ class Coefficients:
 
     support: Indices
     values: Floats
+
+    def rounded(self, snr_db: float) -> Self:
+        """As whole numbers, which pack small, on a grid whose error lies far below the estimate's own."""
+        step = max(math.sqrt(12 / len(self.values)) * 10 ** (-(max(snr_db, 0) + _HEADROOM_DB) / 20), 2.0**-30)
+        return replace(self, values=np.rint(_unit(self.values) / step).astype(np.float32) + 0.0)
 
     def on_support(self) -> Floats:
         """The unit-norm estimate's coefficients at `support`."""

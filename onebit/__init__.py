@@ -2,6 +2,7 @@
 
 from onebit.library.batches import BatchResults
 from onebit.library.client import Client
+from onebit.library.devices import Recording
 from onebit.library.encoder import Frame, measure, measure_all
 from onebit.library.errors import (
     JobFailedError,
@@ -26,6 +27,7 @@ __all__ = [
     "Matrix",
     "Notice",
     "OneBitError",
+    "Recording",
     "RequestError",
     "Result",
     "UnreachableError",

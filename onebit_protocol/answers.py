@@ -3,7 +3,7 @@
 A new field has a default and comes last, since released programs build these by position.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from enum import StrEnum
 from typing import Annotated, Any, Literal, Self, TypeAlias
@@ -15,6 +15,7 @@ from typing_extensions import TypedDict  # pydantic cannot read typing's own bef
 from onebit_protocol import known_to
 
 StopReason: TypeAlias = Literal["consistent", "converged", "max_iterations", "diverged"]
+DeviceState: TypeAlias = Literal["never", "ok", "stale", "failing"]
 
 
 class Status(StrEnum):
@@ -72,6 +73,12 @@ class Error(TypedDict):
     code: str
     detail: str
     field: str | None
+
+
+class Refusal(TypedDict):
+    at: _Time
+    code: str
+    detail: str
 
 
 class Timing(TypedDict):
@@ -155,6 +162,10 @@ class Job(_Work):
     result: Result | None
     captured_at: str | None = None
     device_id: str | None = None
+    sequence: int | None = None
+    boot: str | None = None
+    channel: str | int | None = None
+    cursor: str | None = field(default=None, metadata=_sometimes("In the feed: where to go on after this."))
 
     @classmethod
     def from_json(cls, answer: Mapping[str, Any]) -> Self:
@@ -186,3 +197,12 @@ class Device(_Answer):
     created_at: _Time = ""
     last_seen_at: _Time | None = None
     revoked: bool = False
+    sample_rate: float | None = None
+    channels: Sequence[str] = ()
+    history_bytes: int | None = None
+    dev_eui: str | None = None
+    state: DeviceState = "never"
+    frames_missing: int = 0
+    frames_unreliable: int = 0
+    frames_pending: int = 0
+    last_refusal: Refusal | None = None

@@ -23,8 +23,11 @@ class FrameFields:
     )
     mask: bytes | None = _optional("Packed like signs, in base64. A 0 marks a bit that never arrived.")
     label: str | None = _optional("Echoed.", max_length=256)
-    captured_at: str | None = _optional("An RFC 3339 time. Echoed.")
+    captured_at: str | None = _optional("When the first sample was taken: RFC 3339, or Unix seconds.")
     _: KW_ONLY
     folds: int | None = _optional(
         "Levels of folded bits, which need `norm`. 0, the default, is plain signs.", ge=0, le=MOST_FOLDS
     )
+    sequence: int | None = _optional("A device's count of its frames since it started.", ge=0, le=2**40)
+    boot: str | None = _optional("Any short text that a device draws as it starts.", max_length=64)
+    channel: str | int | None = _optional("One of a device's channels: its name, or its position from 0.")

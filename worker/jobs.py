@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import orjson
 
+from core.arrays import Floats
 from core.bits import BitOrder, PackedSigns
 from core.decoders import ALGORITHMS, Options
 from core.linear_maps import GENERATORS
@@ -93,6 +94,10 @@ class Frame(FrameFields):
     seed: str | None = None
     """Replaces the seed in the settings."""
     refusal: dict[str, Any] | None = None
+
+    def scale(self, estimate: Floats) -> Floats:
+        """To the signal's own scale. Without a norm, it stays at unit norm."""
+        return (self.offset or 0.0) + (1.0 if self.norm is None else self.norm) * estimate
 
     def dump(self) -> bytes:
         """An idempotency key stands for these very bytes, so the order of the released fields is fixed."""

@@ -1,5 +1,6 @@
 """How a frame ended, in the compact form that is stored. The waveform is rebuilt when it is read."""
 
+import zlib
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -7,7 +8,9 @@ import numpy as np
 import orjson
 
 from core.results import Coefficients, Reconstruction
-from worker.jobs import Failure
+from worker.jobs import Failure, Frame
+
+_PACKED = b"\xff" * 4
 
 
 @dataclass(frozen=True)
@@ -15,14 +18,31 @@ class Outcome:
     summary: bytes
     """JSON: the diagnostics, warnings and timing, or an error."""
     arrays: bytes = b""
-    """Little-endian: the support's length and its indices as uint32, then the values as float32."""
+    """Little-endian: the support's length and its indices as uint32, then the values as float32.
+
+    Or `_PACKED`, then deflated: the byte planes of the values as zigzag uint32, and one for the support.
+    """
+    outline: str = "failed::"
+    """What a device's timeline keeps of it: a verdict, and the least and greatest sample."""
 
     @classmethod
-    def success(cls, result: Reconstruction, timing: dict[str, float]) -> Self:
+    def success(
+        cls,
+        result: Reconstruction,
+        timing: dict[str, float],
+        frame: Frame | None = None,
+        packed: bool = False,
+    ) -> Self:
         support, values = result.coefficients.support, result.coefficients.values
         summary = {"diagnostics": result.diagnostics, "warnings": result.warnings, "timing": timing}
-        indices = np.append(len(support), support).astype("<u4")
-        return cls(orjson.dumps(summary), indices.tobytes() + values.astype("<f4").tobytes())
+        is_dense = len(values) == len(result.estimate)
+        if packed and is_dense and np.array_equal(values, np.rint(values)) and np.abs(values).max() <= 2**30:
+            arrays = _pack(result.coefficients)
+        else:
+            arrays = np.append(len(support), support).astype("<u4").tobytes() + values.astype("<f4").tobytes()
+        low, high = (frame or Frame()).scale(np.array([result.estimate.min(), result.estimate.max()]))
+        verdict = "ok" if result.diagnostics.reliable else "unreliable"
+        return cls(orjson.dumps(summary), arrays, f"{verdict}:{low:.7g}:{high:.7g}")
 
     @classmethod
     def failure(cls, failure: Failure) -> Self:
@@ -37,8 +57,24 @@ class Outcome:
         return summary
 
     def read_coefficients(self) -> Coefficients:
+        if self.arrays.startswith(_PACKED):
+            return _unpack(self.arrays)
         count = int.from_bytes(self.arrays[:4], "little")
         return Coefficients(
             np.frombuffer(self.arrays, "<u4", count, offset=4),
             np.frombuffer(self.arrays, "<f4", offset=4 + 4 * count),
         )
+
+
+def _pack(coefficients: Coefficients) -> bytes:
+    whole = coefficients.values.astype(np.int64)
+    planes = np.zeros((5, len(whole)), np.uint8)
+    planes[:4] = ((whole << 1) ^ (whole >> 63)).astype("<u4").view(np.uint8).reshape(-1, 4).T
+    planes[4, coefficients.support] = 1
+    return _PACKED + zlib.compress(planes.tobytes(), 4)
+
+
+def _unpack(arrays: bytes) -> Coefficients:
+    planes = np.frombuffer(zlib.decompress(arrays[len(_PACKED) :]), np.uint8).reshape(5, -1)
+    zigzag = planes[:4].T.copy().view("<u4").ravel().astype(np.int64)
+    return Coefficients(np.flatnonzero(planes[4]), ((zigzag >> 1) ^ -(zigzag & 1)).astype(np.float32))

@@ -53,7 +53,7 @@ class Solver:
             "matrix_ms": round(1000 * (ready - began), 3),
             "solve_ms": round(1000 * (tenure.clock() - ready), 3),
         }
-        return Outcome.success(result, timing)
+        return Outcome.success(result, timing, upload.frame, packed=int(tenure.task.stored_format) >= 3)
 
     def _supervise(self, steps: Steps[Reconstruction], tenure: Tenure) -> Reconstruction:
         """The limit is on CPU time, so that sharing a core with another caller's work cannot fail a frame."""

@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Callable, Coroutine
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
 
 from fastapi import Depends, Request, Response
+from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 
 from app.bodies import parse_json, stream_body
 from app.forms import is_multipart, multipart, read_multipart, read_url_encoded
-from app.problems import ForbiddenError
+from app.problems import ForbiddenError, explain_request
 from app.schemas.requests import MOST_WAIT_SECONDS, WaitQuery
 from app.schemas.settings import SettingsRequest
 from app.service import Service
@@ -83,8 +85,12 @@ class GuardedRoute(APIRoute):
             with bulk.ending_turn():
                 try:
                     response = await handle(await self._receive(request))
+                except (OneBitError, RequestValidationError) as error:
+                    await _note_refusal(request, error)
+                    raise
                 finally:
                     request.scope.pop("onebit", None)
+                    request.scope.pop("uploader", None)
                 if isinstance(response, Later):
                     bulk.end_turn()
                     response = await response.resume()
@@ -104,6 +110,7 @@ class GuardedRoute(APIRoute):
         if has_large_settings := service.link.bulk.is_mine:  # the body may be slow to come
             device = None
             service.link.bulk.end_turn()
+        request.scope["uploader"] = caller if is_upload and caller.device_id else None
         body = await _read(request, service, is_upload)
         if has_large_settings:
             caller, device = await service.gate.admit(request.headers)
@@ -115,6 +122,15 @@ class GuardedRoute(APIRoute):
         if isinstance(body, bytes):
             body = read_url_encoded(body, content_type) or parse_json(body, content_type)
         return _ParsedRequest(request, body)
+
+
+async def _note_refusal(request: Request, error: OneBitError | RequestValidationError) -> None:
+    """A sensor has nobody to tell why it was refused, so its owner is told."""
+    if (uploader := request.scope.get("uploader")) and getattr(error, "code", None) != "redis_unavailable":
+        with suppress(OneBitError):
+            await request.app.state.service.devices.note_refusal(
+                uploader, error if isinstance(error, OneBitError) else explain_request(error)
+            )
 
 
 async def _read(request: Request, service: Service, is_upload: bool) -> bytes | dict[str, Any]:

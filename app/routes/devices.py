@@ -1,5 +1,6 @@
 """/v1/devices: register the settings once, then post only the bits."""
 
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
@@ -7,15 +8,18 @@ from fastapi import APIRouter, Query, Response
 from app.bodies import parse_json
 from app.forms import read_url_encoded
 from app.problems import ForbiddenError, UnauthorizedError
-from app.rendering import json_response, render_device
+from app.rendering import json_response, page_response, render_device
 from app.routes.context import Call, DeviceRoute, GuardedRoute
-from app.routes.owned import add_owned_routes
+from app.routes.filtering import filtered_page
 from app.routes.submission import starts_work, submit_job
+from app.schemas.answers import Page
+from app.schemas.devices import DevicePageQuery, DevicePatch, DeviceRequest
 from app.schemas.explain import validate
-from app.schemas.requests import DeviceFrameQuery, DeviceRequest, FrameRequest
+from app.schemas.requests import DeviceFrameQuery, FrameRequest
 from core.bits import packed_size
 from onebit_protocol.answers import Device, Job
-from worker.store.devices import Devices
+from worker.store.devices import Description
+from worker.store.devices import Device as StoredDevice
 
 router = APIRouter(prefix="/v1/devices", tags=["devices"], route_class=GuardedRoute)
 upload_router = APIRouter(prefix="/v1/devices", tags=["devices"], route_class=DeviceRoute)
@@ -33,19 +37,41 @@ _UPLOAD["openapi_extra"]["requestBody"] = {
 @router.post("", status_code=201, response_model=Device)
 async def register_a_device(call: Call, body: DeviceRequest) -> Response:
     """The answer holds the device's token, only this once."""
-    device, token = await call.service.devices.register(
-        call.caller.owner, body.name, await call.resolve(body.settings)
-    )
+    description, settings = Description(**body.described()), await call.resolve(body.settings)
+    device, token = await call.service.devices.register(call.caller.owner, description, settings)
     return json_response(render_device(device, token), 201)
 
 
-list_devices, read_a_device, delete_a_device = add_owned_routes(
-    router,
-    Devices,
-    render_device,
-    Device,
-    "Its token stops. Its queued jobs are cancelled, and all stay until they expire.",
-)
+@router.get("", response_model=Page[Device])
+async def list_devices(call: Call, query: Annotated[DevicePageQuery, Query()]) -> Response:
+    """Newest first."""
+
+    def passes(device: StoredDevice) -> bool:
+        words = f"{device.name}\n{device.id}\n{device.dev_eui or ''}".casefold()
+        return (query.q or "").casefold() in words and query.state in (None, device.state)
+
+    read = partial(call.service.devices.page, call.caller.owner)
+    devices, cursor = await filtered_page(read, query.cursor, query.limit, passes)
+    return page_response(list(map(render_device, devices)), cursor)
+
+
+@router.get("/{device_id}", response_model=Device)
+async def read_a_device(call: Call, device_id: str) -> Response:
+    return json_response(render_device(await call.service.read_device(call.caller.owner, device_id)))
+
+
+@router.patch("/{device_id}", response_model=Device)
+async def change_a_device(call: Call, device_id: str, body: DevicePatch) -> Response:
+    """New settings hold for frames from now on. `decode` applies them to those that are stored."""
+    device = await call.service.read_device(call.caller.owner, device_id)
+    settings = await call.resolve(body.settings_after(device.settings)) if body.settings else device.settings
+    return json_response(render_device(await call.service.devices.change(device, body.described(), settings)))
+
+
+@router.delete("/{device_id}", status_code=204)
+async def delete_a_device(call: Call, device_id: str) -> None:
+    """Its token stops. Its queued jobs are cancelled, and all stay until they expire."""
+    await call.service.devices.delete(call.caller.owner, device_id)
 
 
 @router.post("/{device_id}/token", response_model=Device)

@@ -1,16 +1,21 @@
 """/v1/jobs: one frame each."""
 
+import math
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
 from app.rendering import page_response, render_job
 from app.routes.context import Call, DeviceRoute, GuardedRoute
+from app.routes.filtering import filtered_page
 from app.routes.submission import job_response, starts_work, submit_job
 from app.schemas.answers import Page
 from app.schemas.requests import JobPageQuery, JobQuery, JobRequest
 from onebit_protocol.answers import Job
 from worker.jobs import Caller, Kind
+from worker.store.records import Snapshot
+from worker.store.timeline import seconds_of
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], route_class=GuardedRoute)
 read_router = APIRouter(prefix="/v1/jobs", tags=["jobs"], route_class=DeviceRoute)
@@ -30,7 +35,19 @@ async def list_jobs(call: Call, query: Annotated[JobPageQuery, Query()]) -> Resp
     if call.device and query.device_id not in (None, call.device.id):
         return page_response([], None)
     caller = Caller(call.caller.owner, call.caller.device_id or query.device_id)
-    jobs, cursor = await call.service.records.page(Kind.JOB, caller, query.status, query.cursor, query.limit)
+    first, stop = (
+        1000 * seconds_of(edge) if edge else far for edge, far in ((query.start, 0), (query.to, math.inf))
+    )
+
+    def passes(job: Snapshot) -> bool:
+        if query.reliable is not None:
+            summary = job.first.outcome.read_summary() if job.first.outcome else {}
+            if summary.get("diagnostics", {}).get("reliable") is not query.reliable:
+                return False
+        return first <= job.work.created < stop
+
+    read = partial(call.service.records.page, Kind.JOB, caller, query.status)
+    jobs, cursor = await filtered_page(read, query.cursor, query.limit, passes)
     return page_response([render_job(job, "summary") for job in jobs], cursor)
 
 

@@ -46,4 +46,5 @@ async def read_the_status(call: Call) -> ServiceStatus:
 @router.get("/metrics", response_class=PlainTextResponse)
 async def read_the_metrics(call: Call) -> Response:
     """For Prometheus. Every API process reports the whole service, so scrape any one."""
-    return Response(render_metrics(await read_statistics(call.service.link)), media_type=CONTENT_TYPE_LATEST)
+    statistics, devices = await read_statistics(call.service.link), await call.service.count_devices()
+    return Response(render_metrics(statistics, devices), media_type=CONTENT_TYPE_LATEST)

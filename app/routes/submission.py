@@ -13,6 +13,7 @@ from app.spools import Later
 from worker.jobs import JobSettings, Kind, Upload
 from worker.store.bulk import Bulk
 from worker.store.records import Snapshot, Submission
+from worker.store.timeline import channel_of, place_of
 
 _LONGEST_RENDERED_IN_LINE = 1 << 14
 _IDEMPOTENCY_KEY = {
@@ -67,7 +68,11 @@ async def submit_job(
     async def respond(job: Snapshot, status: int) -> Response:
         return await job_response(bulk, job, view, status, f"/v1/jobs/{job.work.id}")
 
-    submission = Submission(Kind.JOB, call.caller, settings, [upload], names_ttl=names_ttl)
+    device, frame = call.device, upload.frame
+    place = device and place_of(device, frame, settings.n, channel_of(device, frame.channel))
+    submission = Submission(
+        Kind.JOB, call.caller, settings, [upload], names_ttl=names_ttl, place=place or None
+    )
     return await submit(call, submission, respond, wait=call.wait_seconds(query), arrays=view != "summary")
 
 

@@ -46,3 +46,13 @@ class Health(BaseModel):
 
 class Life(Health):
     keys_required: bool
+
+
+class Feed(BaseModel):
+    items: list[Job]
+    next_cursor: str
+    missed: bool = Field(description="Some jobs after the cursor had expired or been deleted.")
+
+
+class Decoding(BaseModel):
+    frames: int = Field(description="How many were queued.")

@@ -4,8 +4,9 @@ import base64
 import re
 from collections.abc import Collection
 from dataclasses import fields
-from datetime import datetime
-from typing import Annotated, Any, Literal, get_args
+from datetime import UTC, datetime
+from functools import cache
+from typing import Annotated, Any, ClassVar, Literal, get_args
 
 from pydantic import (
     AfterValidator,
@@ -25,6 +26,7 @@ from core.errors import InvalidInputError, quoted
 
 _STRAY = re.compile(r"[^A-Za-z0-9+/_\-= \t\r\n]")
 _TO_STANDARD = str.maketrans("-_", "+/", " \t\r\n")
+_DECIMAL = re.compile(r"-?\d{1,20}(\.\d{0,20})?", re.ASCII)
 _RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,12})?(Z|[+-]\d\d:\d\d)", re.ASCII)
 
 
@@ -32,6 +34,7 @@ class Strict(BaseModel):
     """An unknown field is an error, and a null is the same as leaving the field out."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+    keeps_nulls: ClassVar[bool] = False
 
     @model_validator(mode="before")
     @classmethod
@@ -39,9 +42,15 @@ class Strict(BaseModel):
         if not isinstance(given, dict):
             return given
         # FastAPI's query models hand over every key, so this serves both bodies and queries.
-        if unknown := [name for name in given if name not in cls.__pydantic_fields__]:
-            raise UnknownFieldError(unknown[0], list(cls.__pydantic_fields__))
-        return {name: value for name, value in given.items() if value is not None}
+        known = _field_names(cls)
+        if unknown := [name for name in given if name not in known]:
+            raise UnknownFieldError(unknown[0], list(known))
+        return {name: value for name, value in given.items() if value is not None or cls.keeps_nulls}
+
+
+@cache
+def _field_names(model: type[BaseModel]) -> dict[str, None]:
+    return dict.fromkeys(field.alias or name for name, field in model.model_fields.items())
 
 
 class UnknownFieldError(ValueError):
@@ -80,6 +89,27 @@ def _seed(value: object) -> int:
     return value
 
 
+def _from_unix_time(value: object) -> object:
+    is_number = type(value) in (int, float) or (isinstance(value, str) and _DECIMAL.fullmatch(value))
+    if not is_number:
+        return value
+    if not 0 <= (seconds := float(str(value))) < 1e11:
+        raise ValueError("must be in seconds since 1970, and not milliseconds")
+    return datetime.fromtimestamp(seconds, UTC).isoformat().replace("+00:00", "Z")
+
+
+def _edge(value: object) -> str | float:
+    return float(str(value)) if _DECIMAL.fullmatch(str(value)) else _time(str(value))
+
+
+def _channel(value: object) -> str | int:
+    if (type(value) is int and 0 <= value < 256) or (
+        isinstance(value, str) and value.isprintable() and len(value) <= 64
+    ):
+        return value
+    raise ValueError("must be a short name, or a position from 0")
+
+
 def _time(text: str) -> str:
     # In a query, an unescaped + arrives as a space.
     text = re.sub(r" (?=\d\d:\d\d$)", "+", text)
@@ -90,7 +120,7 @@ def _time(text: str) -> str:
             return text
     except ValueError:
         pass
-    raise ValueError("must be an RFC 3339 time with a zone, such as 2025-03-01T12:00:00Z")
+    raise ValueError("must be an RFC 3339 time with a zone, such as 2025-03-01T12:00:00Z, or Unix seconds")
 
 
 def one_of(names: Collection[str]) -> PlainValidator:
@@ -149,3 +179,6 @@ Seed = Annotated[
 Label = Annotated[str, Field(max_length=256)]
 Id = Annotated[str, Field(min_length=1, max_length=64)]
 Time = Annotated[str, Field(max_length=40, json_schema_extra={"format": "date-time"}), AfterValidator(_time)]
+Moment = Annotated[Time, BeforeValidator(_from_unix_time, json_schema_input_type=Time | float)]
+Edge = Annotated[str | float, PlainValidator(_edge, json_schema_input_type=str)]
+Channel = Annotated[str | int, PlainValidator(_channel, json_schema_input_type=str | int)]

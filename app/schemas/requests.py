@@ -1,12 +1,23 @@
 """The bodies and queries that the routes take."""
 
+from importlib import import_module
 from typing import Annotated, Any, Literal, TypeAlias
 
 import orjson
 from pydantic import AfterValidator, ConfigDict, Field, SkipValidation, field_validator
 
 from app.schemas.explain import validate
-from app.schemas.fields import ONE_OR_MANY, Id, Label, Seed, Strict, Time, decode_base64, model_of
+from app.schemas.fields import (
+    ONE_OR_MANY,
+    Channel,
+    Id,
+    Label,
+    Moment,
+    Seed,
+    Strict,
+    decode_base64,
+    model_of,
+)
 from app.schemas.settings import AlgorithmName, SettingsRequest, check_folds, check_seed
 from core.bits import PackedSigns, packed_size
 from core.errors import InvalidInputError, OneBitError
@@ -22,11 +33,11 @@ MOST_WAIT_SECONDS = 60
 _MOST_METADATA_BYTES = 1 << 16
 
 # Sixteen samples, of which number 3 is 2 and number 11 is −1.
-_EXAMPLE_SETTINGS: dict[str, Any] = {"m": 128, "n": 16, "seed": 42, "sparsity": 2}
+EXAMPLE_SETTINGS: dict[str, Any] = {"m": 128, "n": 16, "seed": 42, "sparsity": 2}
 _EXAMPLE_FRAME: dict[str, Any] = {"signs": "szLhezIE/lvS4bXB8eRHmA==", "norm": 2.236}
 
 
-class FrameDetails(model_of(FrameFields, captured_at=Time)):  # type: ignore[misc]
+class FrameDetails(model_of(FrameFields, captured_at=Moment, channel=Channel)):  # type: ignore[misc]
     def upload(self, signs: bytes, settings: JobSettings, seed: int | None = None) -> Upload:
         given = known_to(FrameFields, vars(self))
         mask = None if (text := given.pop("mask")) is None else decode_base64(text, "mask")
@@ -48,7 +59,7 @@ class FrameDetails(model_of(FrameFields, captured_at=Time)):  # type: ignore[mis
                 field="norm",
                 code="missing_field",
             )
-        if self.folds == settings.options.folds:  # as in a job, where it is the setting itself
+        if isinstance(self, SettingsRequest):  # in a job, it is the setting itself
             given["folds"] = None
         return Upload(Frame(**given, seed=None if seed is None else str(seed)), signs + (mask or b""))
 
@@ -61,7 +72,7 @@ class _SignedFrame(FrameDetails):
 
 
 class JobRequest(SettingsRequest, _SignedFrame):
-    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE_FRAME | _EXAMPLE_SETTINGS]})
+    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE_FRAME | EXAMPLE_SETTINGS]})
 
 
 class FrameRequest(_SignedFrame):
@@ -83,7 +94,7 @@ def _small_json(metadata: dict[str, Any]) -> dict[str, Any]:
 
 class BatchRequest(SettingsRequest):
     model_config = ConfigDict(
-        json_schema_extra={"examples": [_EXAMPLE_SETTINGS | {"frames": [_EXAMPLE_FRAME]}]}
+        json_schema_extra={"examples": [EXAMPLE_SETTINGS | {"frames": [_EXAMPLE_FRAME]}]}
     )
 
     frames: Annotated[list[SkipValidation[FrameRequest]], Field(min_length=1), ONE_OR_MANY] = Field(
@@ -108,15 +119,6 @@ def _upload_or_refusal(given: object, settings: JobSettings) -> Upload:
     except OneBitError:
         label = None
     return Upload(Frame(label=label, refusal=refusal))
-
-
-class DeviceRequest(Strict):
-    model_config = ConfigDict(
-        json_schema_extra={"examples": [{"name": "pump 7", "settings": _EXAMPLE_SETTINGS}]}
-    )
-
-    name: Annotated[Label, Field(min_length=1)]
-    settings: SettingsRequest
 
 
 class WaitQuery(Strict):
@@ -160,6 +162,9 @@ class WorkPageQuery(PageQuery):
 
 class JobPageQuery(WorkPageQuery):
     device_id: Id | None = None
+    reliable: bool | None = None
+    start: Moment | None = Field(None, alias="from", description="Only those that arrived at or after this.")
+    to: Moment | None = None
 
 
 class MatrixQuery(Strict):
@@ -184,3 +189,9 @@ class PlanQuery(Strict):
     def answer(self) -> Plan:
         algorithm = "bayes" if self.folds and "algorithm" not in self.model_fields_set else self.algorithm
         return plan(self.n, self.sparsity, self.snr_db, algorithm, self.flip_rate, self.folds)
+
+
+def __getattr__(name: str) -> Any:
+    if name != "DeviceRequest":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return import_module("app.schemas.devices").DeviceRequest

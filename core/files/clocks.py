@@ -34,8 +34,15 @@ def unit_of(clock: Column) -> float | None:
     if clock.dates:
         return 1.0 if clock.dates.is_in_seconds else None
     labels = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", " ".join(clock.labels))
+    # The s in m/s is no unit of time, but the one in t/s is. And mS is a conductance.
+    labels = (
+        labels.replace("/", " ")
+        if clock.is_named_as_clock
+        else re.sub(r"\w*/\w*|\b[mµμun]?[SH]\b", "", labels)
+    )
     if named := {size for word in re.findall(r"[^\W_]+", labels) if (size := seconds_in(word))}:
-        return named.pop() if len(named) == 1 else None
+        factor = re.search(r"[\[(]\s*[x×*]?\s*(\d+\.?\d*(e-?\d\d?)?) ?[^\W\d]+\s*[\])]", labels)
+        return named.pop() * (float(factor[1]) if factor else 1) or None if len(named) == 1 else None
     usual = float(np.nanmedian(clock.values)) * clock.is_named_as_clock
     return next(
         (size for size in (1.0, 1e-3, 1e-6, 1e-9) if _UNIX_TIMES[0] < usual * size < _UNIX_TIMES[1]), None

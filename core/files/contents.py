@@ -29,6 +29,8 @@ class Hints(NamedTuple):
     sheet: str | None = None
     wrapped: bool = False
     missing: tuple[float, ...] = ()
+    rows: str | None = None
+    """The tag of the rows to take, where several signals take turns; or "all"."""
     progress: Callable[[float], object] = lambda share: None
 
 

@@ -17,7 +17,7 @@ from onebit_protocol import known_to
 FLAT_LABEL = "onebit encode: a flat frame"
 _MOST_GAPS = 2500
 """So many fit a batch's metadata, among all its channels."""
-LAYOUT_HINTS = ("decimal", "delimiter", "first_line", "wrapped")
+LAYOUT_HINTS = ("decimal", "delimiter", "first_line", "wrapped", "rows")
 _ALWAYS = {"name", "length", "sample_rate", "wav_bits", "gaps"}
 
 

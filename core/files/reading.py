@@ -111,7 +111,9 @@ def _take(
     notes += [note for clock in clocks for note in _describe(clock, signals.noun)]
     rate, axis = column.sample_rate or signals.sample_rate, None
     if clocks:
-        clock = max(clocks, key=lambda each: (sample_rate(each) is not None, unit_of(each) is not None))
+        clock = max(
+            clocks, key=lambda c: (sample_rate(c) is not None, unit_of(c) is not None, c.is_named_as_clock)
+        )
         rate = _agreed_rate(rate, sample_rate(clock), notes)
         axis = _axis(clock, rate, notes)
     name = column.labels[0][:100] if column.labels else "signal"

@@ -1,6 +1,7 @@
 """Files of named arrays. Shapes come from the headers, so limits hold before any data is read."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from core.files.contents import Hints, Limits, Signals, check_count, series_of
 
 Shapes = Mapping[str, tuple[int, ...]]
 _RATE_NAMES = ("fs", "sr", "rate", "srate", "sfreq", "samplerate", "samplingrate", "samplingfrequency")
+_OWN_RATE = re.compile(r"fs_(\w+)|(\w+)_fs", re.IGNORECASE)
 
 
 class Variables(NamedTuple):
@@ -27,16 +29,19 @@ class Variables(NamedTuple):
             outer, _, inner = name.rpartition(".")
             if math.prod(shape) == 1 and inner.lower().replace("_", "") in _RATE_NAMES:
                 rates[outer] = float(self.read(name).item())
+            elif math.prod(shape) == 1 and (own := _OWN_RATE.fullmatch(name)):
+                rates[own[1] or own[2]] = float(self.read(name).item())
         rates = {outer: rate for outer, rate in rates.items() if 0 < rate < math.inf}
-        shared = next(iter(rates.values())) if len(set(rates.values())) == 1 else rates.get("")
+        shared = rates.get("")
+        if len(rates) == 1 and not rates.keys() & self.shapes.keys():
+            shared = next(iter(rates.values()))
         for name, shape in self.shapes.items():
             if math.prod(shape) > 1 and sum(length > 1 for length in shape) <= 2:
                 series, (outer, _, inner) = series_of(self.read(name)), name.rpartition(".")
+                rate = rates.get(name) or rates.get(outer, shared)
                 for index, values in enumerate(series, 1):
                     labels = [f"{name}:{index}"] * (len(series) > 1) + [name] + [inner] * bool(outer)
-                    columns.append(
-                        Column(len(columns) + 1, values, labels, sample_rate=rates.get(outer, shared))
-                    )
+                    columns.append(Column(len(columns) + 1, values, labels, sample_rate=rate))
         if not columns:
             raise InvalidInputError("the file has no vector or matrix of samples")
         return Signals(columns, "variable")

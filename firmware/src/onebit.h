@@ -46,7 +46,7 @@ typedef enum {
     ONEBIT_SHORT_BUFFER  /* signs or work is too small */
 } onebit_status;
 
-/* Generator "philox": m * n multiplications, some 200 times the work of "hadamard", but no buffer.
+/* Generator "philox": m * n multiplications, over 100 times the work of "hadamard", but no buffer.
  * On failure nothing is written. */
 onebit_status onebit_philox(const onebit_settings *settings, const int16_t *samples,
                             uint8_t *signs, size_t sign_bytes, onebit_scale *scale);

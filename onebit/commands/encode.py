@@ -73,6 +73,7 @@ def encode(
         int | None, Option(min=1, max=300, help="The line on which the samples start.")
     ] = None,
     wrapped: Annotated[bool, Option("--wrapped", help="The table is one signal, row after row.")] = False,
+    rows: Annotated[str | None, Option(help="Where rows take turns among signals: one tag, or all.")] = None,
     sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None,
     matrix: Annotated[Path | None, Option(help="Measure with this matrix file, in place of a seed.")] = None,
     variable: Annotated[str | None, Option(help="The variable or sheet that holds that matrix.")] = None,
@@ -86,9 +87,9 @@ def encode(
     if bool(column) + all_columns + wrapped > 1:
         raise InvalidInputError("give only one of --column, --all-columns and --wrapped")
     folding = read_folds(folds, "auto", "sensor")
-    rows, matrix_id = _read_matrix(matrix, variable, decimal) if matrix else (None, None)
-    phi, settings = _check_settings(given | {"folds": int(bool(folding))}, rows, matrix_id)
-    hints = Hints(None, decimal, delimiter, first_line, sheet, wrapped, tuple(missing or ()))
+    entries, matrix_id = _read_matrix(matrix, variable, decimal) if matrix else (None, None)
+    phi, settings = _check_settings(given | {"folds": int(bool(folding))}, entries, matrix_id)
+    hints = Hints(None, decimal, delimiter, first_line, sheet, wrapped, tuple(missing or ()), rows)
     named: list[str | None] = [column] if isinstance(column, str) else [*(column or [])]
     channels = _read(file, hints, None if all_columns else named or [None], rate)
     samples, outline, notes = cut_channels(channels, phi.n)
@@ -99,7 +100,7 @@ def encode(
         measure = partial(
             measure_all,
             generator=generator,
-            matrix=rows,
+            matrix=entries,
             remove_mean=not keep_mean,
             folds=folding,
             basis=basis,

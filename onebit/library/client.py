@@ -9,23 +9,23 @@ import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
-from urllib.parse import quote
 
 import httpx
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from onebit.library.batches import BatchResults, batch_request, split_frames
+from onebit.library.devices import DeviceCalls
 from onebit.library.encoder import Frame
 from onebit.library.errors import JobFailedError, OneBitError, RequestError, WaitTimeoutError
-from onebit.library.transport import Transport, read_json, to_json
-from onebit_protocol.answers import Batch, Device, Error, Job, Matrix, Result
+from onebit.library.transport import Transport, path_of, read_json, to_json
+from onebit_protocol.answers import Batch, Error, Job, Matrix, Result
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 _LONGEST_WAIT, _PROGRESS_SECONDS = 30.0, 0.5
 
 
-class Client:
+class Client(DeviceCalls):
     """`url` and `api_key` default to ONEBIT_URL and ONEBIT_API_KEY.
 
     A request that meets an outage or a busy service is repeated for up to `patience` seconds. Each
@@ -58,14 +58,14 @@ class Client:
         return Job.from_json(self._start("/v1/jobs", frame.to_json() | settings, idempotency_key))
 
     def job(self, job_id: str, *, wait: float = 0) -> Job:
-        return Job.from_json(self._get(_path("jobs", job_id), wait=wait))
+        return Job.from_json(self._get(path_of("jobs", job_id), wait=wait))
 
     def result(self, job_id: str, *, timeout: float | None = None) -> Result:
         """Wait for a job that was submitted earlier."""
         return self._result(job_id, None, _deadline(timeout))
 
     def cancel(self, job_id: str) -> Job:
-        return Job.from_json(self._post(_path("jobs", job_id) + "/cancel"))
+        return Job.from_json(self._post(path_of("jobs", job_id) + "/cancel"))
 
     def solve_batch(
         self, frames: Iterable[Frame], *, timeout: float | None = None, **settings: Any
@@ -112,10 +112,10 @@ class Client:
             yield batch
 
     def batch(self, batch_id: str, *, wait: float = 0) -> Batch:
-        return Batch.from_json(self._get(_path("batches", batch_id), wait=wait))
+        return Batch.from_json(self._get(path_of("batches", batch_id), wait=wait))
 
     def cancel_batch(self, batch_id: str) -> Batch:
-        return Batch.from_json(self._post(_path("batches", batch_id) + "/cancel"))
+        return Batch.from_json(self._post(path_of("batches", batch_id) + "/cancel"))
 
     def follow_batch(self, batch_id: str, *, timeout: float | None = None) -> Iterator[Batch]:
         """The batch's progress, twice a second, until it has ended."""
@@ -149,14 +149,18 @@ class Client:
     ) -> NDArray[np.float64]:
         """A row for each frame of a batch that has ended."""
         query = {"format": "npy", "field": field}
-        return self._transport.call("GET", _path("batches", batch_id) + "/results", _read_array, query=query)
+        return self._transport.call(
+            "GET", path_of("batches", batch_id) + "/results", _read_array, query=query
+        )
 
     def batch_lines(
         self, batch_id: str, view: Literal["full", "sparse", "summary"] = "full"
     ) -> list[dict[str, Any]]:
         """Each frame's index, label, status, result and error, as the service sends them."""
         query = {"view": view}
-        return self._transport.call("GET", _path("batches", batch_id) + "/results", _read_lines, query=query)
+        return self._transport.call(
+            "GET", path_of("batches", batch_id) + "/results", _read_lines, query=query
+        )
 
     def upload_matrix(
         self,
@@ -174,10 +178,6 @@ class Client:
             body = file.getvalue()
         query = {"variable": variable, "decimal": decimal}
         return Matrix.from_json(self._post("/v1/matrices", body=body, query=query))
-
-    def register_device(self, name: str, **settings: Any) -> Device:
-        body = to_json({"name": name, "settings": settings})
-        return Device.from_json(self._post("/v1/devices", body=body, repeatable=False))
 
     def _start(
         self, path: str, request: dict[str, Any], key: str | None, deadline: float = math.inf, wait: float = 0
@@ -197,7 +197,7 @@ class Client:
         query = {"wait": min(_wait_until(deadline), longest)}
         try:
             return self._transport.call(
-                "GET", _path(collection, work_id), read_json, query=query, deadline=deadline
+                "GET", path_of(collection, work_id), read_json, query=query, deadline=deadline
             )
         except WaitTimeoutError as error:
             error.work_id = work_id
@@ -213,12 +213,6 @@ class Client:
                 _why_no_result(job.error), job_id, job.error["code"] if job.error else job.status
             )
         return job.result
-
-
-def _path(collection: str, item_id: str) -> str:
-    if not item_id.strip("."):
-        raise ValueError(f"{item_id!r} is not an id")
-    return f"/v1/{collection}/{quote(item_id, safe='')}"
 
 
 def _deadline(timeout: float | None) -> float:

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
+from urllib.parse import quote
 
 import httpx
 import numpy as np
@@ -18,6 +19,12 @@ Outcome = TypeVar("Outcome")
 _LONGEST_SILENCE, _GRACE_SECONDS = 120, 0.5
 _PASSING = (429, 502, 503, 504)
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 4.0
+
+
+def path_of(collection: str, item_id: str) -> str:
+    if not item_id.strip("."):
+        raise ValueError(f"{item_id!r} is not an id")
+    return f"/v1/{collection}/{quote(item_id, safe='')}"
 
 
 def to_json(value: object) -> bytes:
@@ -57,6 +64,7 @@ class Transport:
         idempotency_key: str | None = None,
         repeatable: bool = True,
         deadline: float = math.inf,
+        patience: float | None = None,
     ) -> Outcome:
         """`read` runs inside the retries, so a download that breaks off starts again.
 
@@ -87,7 +95,7 @@ class Transport:
                 failure = UnreachableError(f"No answer from {where}: {error or type(error).__name__}")
                 hopeless = isinstance(error, httpx.UnsupportedProtocol | httpx.LocalProtocolError)
                 passing, asked = not hopeless and (repeatable or isinstance(error, httpx.ConnectError)), ""
-            give_up_at = give_up_at or time.monotonic() + self._patience
+            give_up_at = give_up_at or time.monotonic() + (patience or self._patience)
             # The jitter keeps a fleet that was refused together from returning together.
             least, now = int(asked) if asked.isdecimal() else 0, time.monotonic()
             if passing and now + least >= deadline:

@@ -32,6 +32,7 @@ def valkey_command(
         "appendonly": "yes",
         "appendfsync": "always",
         "save": "",
+        "hash-max-listpack-value": 4096,  # a small job then takes one allocation, and not fifty
         "maxmemory": max_memory,
         "maxmemory-policy": "noeviction",
         **({"locale-collate": "C"} if program.version >= (7, 2) else {}),

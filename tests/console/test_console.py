@@ -155,7 +155,7 @@ def test_a_registered_device_gets_code_that_works_and_is_then_heard(service, pag
     expect_drawn(page, f"Latest waveform of {name}")
     page.get_by_role("link", name=name).click()
     expect(page.locator(".badge.succeeded")).to_have_count(2)
-    expect_drawn(page, "Latest waveform")
+    expect_drawn(page, "Recording: signal")
     expect_drawn(page, "Errors over time")
     assert token not in page.content()
     page.on("dialog", lambda dialog: dialog.accept())
@@ -198,7 +198,7 @@ def test_the_form_keeps_its_defaults_and_the_device_page_shows_them(service, pag
         expect(page.get_by_text(f"The token of {name}")).to_be_visible()
     expect(page.get_by_text(re.compile(r"frames\?offset=-?\d+&norm=\d+"))).to_be_visible()
     page.get_by_role("link", name="second of two").click()
-    expect(page.locator("dl")).to_have_text(re.compile(r"Id\w{8,}Matrixhadamard, seed 42Basisdct"))
+    expect(page.locator("dl")).to_have_text(re.compile(r"Id\w{8,}Matrixhadamard, seed 42Basisdct.*"))
 
 
 def test_it_asks_for_a_key_shows_health_and_says_when_the_service_is_away(start, page, complaints, excused):

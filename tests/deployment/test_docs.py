@@ -53,7 +53,7 @@ def test_a_recording_goes_there_and_back(shell, tmp_path):
 def test_the_c_example_compiles(tmp_path):
     (tmp_path / "example.c").write_text(blocks("docs/firmware.md", "c")[0])
     run(require_c_compiler(), *STRICT_C, "-I", ROOT / "firmware/src", "-c", "example.c", cwd=tmp_path)
-    assert "onebit_philox" in run("nm", "-u", tmp_path / "example.o")
+    assert "onebit_hadamard_folded" in run("nm", "-u", tmp_path / "example.o")
 
 
 def test_every_setting_is_documented():

@@ -8,6 +8,7 @@ import pytest
 import pywt.data
 
 from core.theory import snr_db
+from onebit import Client, measure
 from tests.support.cluster import ONEBIT, PATIENCE_SECONDS, clean_environment
 
 ECG = np.tile(pywt.data.ecg(), 2)[:1900] + 1000.0
@@ -75,6 +76,21 @@ def test_all_channels_go_through_a_matrix_file_and_come_back_in_one(onebit, tmp_
     onebit("submit", "-", "--out", "back.csv", input=request)
     assert (tmp_path / "back.csv").read_text().startswith("time_s,I,II\n100,")
     assert np.loadtxt(tmp_path / "back.csv", delimiter=",", skiprows=1) == pytest.approx(table, abs=15)
+
+
+def test_register_download_and_follow(onebit, service, tmp_path):
+    device = json.loads(
+        onebit("register", "pump", "--n", 512, "--m", 2048, "--seed", 7, "--rate", 250).stdout
+    )
+    with Client(service.url, device["token"]) as sensor:
+        sensor.result(
+            sent := sensor.send_frame(device["id"], measure(ECG[:512], 2048, 7, generator="hadamard")).id
+        )
+    onebit("download", device["id"], "--out", "night.csv")
+    assert np.genfromtxt(tmp_path / "night.csv", delimiter=",")[1:, 1] == pytest.approx(ECG[:512], abs=40)
+    follow = "follow", "--device", device["id"], "--once", "--cursor-file", "cursor"
+    assert json.loads(onebit(*follow).stdout)["id"] == sent
+    assert onebit(*follow).stdout == ""
 
 
 def test_strict_fails_on_an_unreliable_frame(onebit):

@@ -69,7 +69,14 @@ READ = {
     "labels without spaces": (lines("x:{u},y:{v}"), "y", V),
     "a label with a number in it": (lines("Sensor 1: {a}\nSensor 2: {b}"), "sensor 2", B),
     "alternating, without colons": (lines("Temp {u}\nHum {v}"), "Hum", V),
-    "alternating rows of a table": (lines("{t},ax,{u}\n{t},ay,{v}", "t,sensor,value\n"), "ay", V),
+    "lines that count": ("".join(f"Sample {i}: {A[i % 60]}\n" for i in range(180)), None, np.tile(A, 3)),
+    "a stamp and two whole numbers": (lines("10:15:{t:06.3f} -> {a},{b}"), "2", B),
+    "two sensors with the same labels": (lines("Accel X: {u} Y: {v}\nGyro X: {a} Y: {b}"), "Gyro Y", B),
+    "two sensors told apart by an id": (lines('{{"id":1,"v":{u}}}\n{{"id":2,"v":{v}}}'), "id 2 v", V),
+    "rules between the lines": (lines("Temp: {u}\nHum: {v}\n-------"), "Hum", V),
+    "spaced equals signs": (lines("sensor = {a}\t output = {b}"), "output", B),
+    "signs set apart": (lines("ST,GS,{u:=+8} kg"), None, U),
+    "segments": (2 * lines("\t{u}", "Channels\t1\nX0\t0.5\nX_Value\tVolts\n"), None, np.tile(U, 2)),
     "a coloured log": (lines("\x1b[0;32mI ({t}) adc: raw={a}\x1b[0m"), None, A),
     "messages among the numbers": (lines("v={u}").replace("\n", "\nWiFi lost, try 3\n", 1), None, U),
     "tuples of one": (lines("({a},)"), None, A),
@@ -115,6 +122,8 @@ def test_it_is_read(read, name):
     ("content", "flag", "hints", "expected"),
     [
         (lines("{a} {b}"), "--column", {"delimiter": "none"}, 1000 * A + B),
+        (lines("{t},1,{u}\n{t},2,{v}", "t,sensor_id,value\n"), "--rows", {"rows": "2"}, V),
+        (lines("{t},ax,{u}\n{t},ay,{v}", "t,axis,value\n"), "--rows", {"rows": "ay"}, V),
         (lines("Temp: {a},5"), "--decimal", {"decimal": "comma"}, A + 0.5),
         (lines("{u}", "1577836800.00\n64.00\n"), "--first-line", {"first_line": 3}, U),
         (lines("{a}", "115200\nready\n"), "--first-line 3", {"first_line": 3}, A),
@@ -125,7 +134,7 @@ def test_it_is_read(read, name):
             np.r_[np.c_[A, B, A, B].ravel(), 1, 2],
         ),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_a_doubt_names_the_flag_that_settles_it(read, content, flag, hints, expected):
     with pytest.raises(InvalidInputError, match=flag):
@@ -194,6 +203,12 @@ def test_whatever_a_writer_lays_out_is_read_back_or_refused(read, data):
         ("Delta_X\t0.004", 250),
         ("# dt: 20 ms", 50),
         ("fs=1,000", None),
+        ("Sample rate: 10 000 Hz", 1e4),
+        ("Sample rate: 20 (kHz)", 2e4),
+        ("Sampling interval,0.1,[ms]", 1e4),
+        ("Sampling rate: 6 /min", None),
+        ("# Accel FS = 16", None),
+        ('# {"sampling rate": 1000, "mode": 0}', 1000),
         ("Interval: 10", None),
         ("Heart rate: 72", None),
         ("Sample rate: 100 Hz\nSample interval: 1 s", None),
@@ -212,10 +227,12 @@ def test_a_stated_rate_is_right_or_absent(read, head, rate):
         ("time [h]", T / 2, 1 / 1800),
         ("timestamp", 1.7e12 + 8 * T, 125),
         ("time", T, None),
+        ("Speed (m/s)", T, None),
+        ("Time (0.1 s)", T, 10),
         ("time_ms", T // 10 * 40 + T % 10 * 0.2, None),
         ("time_ms", (T + 3) // 10 * 40, 250),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_a_measured_rate_is_right_or_absent(read, name, times, rate):
     assert read(lines("{t},{u}", f"{name},x\n", times)).sample_rate == (rate and pytest.approx(rate))

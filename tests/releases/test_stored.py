@@ -87,6 +87,17 @@ def test_its_data_folder_opens_whole(release, serve):
     assert solve(http, None, f"/v1/jobs/{cancelled}/retry")["status"] == "succeeded"
     assert refusal(http.delete(f"/v1/matrices/{matrix_id}"), 409)["code"] == "matrix_in_use"
 
+    path = f"/v1/devices/{device['id']}"
+    signal_then = answers[-1]["result"]["signal"]
+    assert np.ravel(http.get(f"{path}/recording").json()["samples"]).tolist() == signal_then
+    assert [each["id"] for each in http.get(f"/v1/feed?device_id={device['id']}").json()["items"]] == [
+        answers[-1]["id"]
+    ]
+    assert http.patch(path, json={"sample_rate": 50, "settings": {"max_iterations": 99}}).status_code == 200
+    assert http.post(f"{path}/decode").json() == {"frames": 1}
+    eventually(lambda: http.get(path).json()["frames_pending"] == 0)
+    assert http.get(f"/v1/jobs/{answers[-1]['id']}").json()["settings"]["max_iterations"] == 99
+
     for collection in ("jobs", "batches", "devices", "matrices"):
         for item in http.get(f"/v1/{collection}").json()["items"]:
             assert http.delete(f"/v1/{collection}/{item['id']}").status_code == 204

@@ -102,6 +102,12 @@ class Link:
     async def read(self, key: str, *fields: str) -> Record:
         return (await self._read([key], fields))[0]
 
+    async def read_all(self, keys: list[str], fields: Sequence[str]) -> list[Record]:
+        records: list[Record] = []
+        while len(records) < len(keys):
+            records += await self._read(keys[len(records) :], fields)
+        return records
+
     async def page(
         self, index: str, cursor: int | None, limit: int, key_of: Callable[[str], str], fields: Sequence[str]
     ) -> tuple[dict[str, Record], int | None]:

@@ -3,17 +3,38 @@
 import hashlib
 import hmac
 import secrets
-from dataclasses import dataclass
+import time
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import orjson
 
-from worker.jobs import JobSettings
+from core.errors import OneBitError
+from onebit_protocol import known_to, names_of
+from onebit_protocol.answers import DeviceState
+from worker.jobs import Caller, JobSettings
 from worker.store.connection import Record
-from worker.store.owned import Shelf
+from worker.store.owned import OVERHEAD_BYTES, Shelf
 from worker.store.records import new_id
 from worker.store.schema import format_for
 
 TOKEN_PREFIX = "obd_"
+_IN_JSON = ("sample_rate", "channels", "history_bytes")
+_COUNTS = ("present", "span", "unreliable", "pending", "interval", "refused", "adopted")
+_STALE_INTERVALS, _LEAST_SILENCE_MS, _FIRST_SILENCE_MS = 4, 10_000, 600_000
+
+
+@dataclass(frozen=True)
+class Description:
+    """What an owner says about a device, beside its settings."""
+
+    name: str
+    sample_rate: float | None = None
+    channels: Sequence[str] = ()
+    history_bytes: int | None = None
+    dev_eui: str | None = None
 
 
 @dataclass(frozen=True)
@@ -26,16 +47,73 @@ class Device:
     """Empty while the token is revoked."""
     created: int
     last_seen: int | None
+    sample_rate: float | None = None
+    channels: Sequence[str] = ()
+    history_bytes: int | None = None
+    dev_eui: str | None = None
+    counts: Counter[str] = field(default_factory=Counter)
+    recent: str = ""
+    """A + or a − for each of its last few frames."""
+    refusal: dict[str, str] | None = None
+    stored_settings: str = ""
+
+    @property
+    def frames_missing(self) -> int:
+        return max(self.counts["span"] * max(len(self.channels), 1) - self.counts["present"], 0)
+
+    @property
+    def state(self) -> DeviceState:
+        if not (last := max(self.last_seen or 0, self.counts["refused"])):
+            return "never"
+        frame_ms = 1000 * self.settings.n / self.sample_rate if self.sample_rate else 0
+        usual = max(self.counts["interval"], frame_ms)
+        allowed = max(_STALE_INTERVALS * usual, _LEAST_SILENCE_MS) if usual else _FIRST_SILENCE_MS
+        if 1000 * time.time() - last > allowed:
+            return "stale"
+        return "failing" if self.recent.endswith("-") or self.recent.count("-") > 1 else "ok"
 
 
 class Devices(Shelf[Device]):
-    kind, plural, fields = "device", "devices", ("name", "settings", "token_hash", "created", "last_seen")
+    kind, plural = "device", "devices"
+    fields = (
+        *names_of(Description),
+        "settings",
+        "token_hash",
+        "created",
+        "last_seen",
+        "recent",
+        "refusal",
+        *_COUNTS,
+    )
 
-    async def register(self, owner: str, name: str, settings: JobSettings) -> tuple[Device, str]:
-        token, stored = _new_token(device_id := new_id()), orjson.dumps(settings.to_json())
-        fields = {"name": name, "settings": stored.decode(), "token_hash": _hash(token), **settings.uses}
-        fields["format"] = str(format_for(settings.options.folds))
-        return await self._add(owner, device_id, fields, len(name.encode()) + len(stored)), token
+    async def register(
+        self, owner: str, description: Description, settings: JobSettings
+    ) -> tuple[Device, str]:
+        token, fields = _new_token(device_id := new_id()), _spelt(description, settings)
+        return await self._add(owner, device_id, fields | {"token_hash": _hash(token)}, _size(fields)), token
+
+    async def change(self, device: Device, changes: dict[str, Any], settings: JobSettings) -> Device:
+        spelt = _spelt(Description(**known_to(Description, vars(device)) | changes), settings)
+        fields = {
+            name: value
+            for name, value in spelt.items()
+            if name in changes or name not in names_of(Description)
+        }
+        await self._run(
+            "change_owned",
+            device.owner,
+            device.id,
+            fields=fields | {"bytes": _size(spelt) + OVERHEAD_BYTES},
+            expected={"settings": device.stored_settings},
+            quota=int(self._settings.quota_bytes),
+        )
+        while await self._link.run("trim_history", device=device.id):
+            pass
+        return await self.get(device.owner, device.id)
+
+    async def note_refusal(self, uploader: Caller, error: OneBitError) -> None:
+        refusal = orjson.dumps({"code": error.code, "detail": error.detail[:500]}).decode()
+        await self._run("note_refusal", uploader.owner, uploader.device_id or "", refusal=refusal)
 
     async def authenticate(self, token: str) -> Device | None:
         device = await self.find(None, token.removeprefix(TOKEN_PREFIX).partition("_")[0])
@@ -63,7 +141,26 @@ class Devices(Shelf[Device]):
             settings=JobSettings.from_json(orjson.loads(record["settings"])),
             created=int(record["created"]),
             last_seen=record["last_seen"] and int(record["last_seen"]),
+            **{name: orjson.loads(record[name]) for name in (*_IN_JSON, "refusal") if record[name]},
+            dev_eui=(record["dev_eui"] or b"").decode() or None,
+            counts=Counter({name: int(record[name] or 0) for name in _COUNTS}),
+            recent=(record["recent"] or b"").decode(),
+            stored_settings=record["settings"].decode(),
         )
+
+
+def _spelt(description: Description, settings: JobSettings) -> dict[str, Any]:
+    fields = {name: orjson.dumps(getattr(description, name)).decode() for name in _IN_JSON}
+    fields |= {
+        "name": description.name,
+        "dev_eui": description.dev_eui or "",
+        "format": str(format_for(settings.options.folds)),
+    }
+    return fields | {"settings": orjson.dumps(settings.to_json()).decode(), **settings.uses}
+
+
+def _size(fields: dict[str, Any]) -> int:
+    return sum(len(value.encode()) for value in fields.values())
 
 
 def _new_token(device_id: str) -> str:

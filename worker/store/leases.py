@@ -94,6 +94,7 @@ class Leases:
             task=task.name,
             **next_claim,
             metrics=counts,
+            outlines=[outcome.outline for outcome in outcomes],
             seconds=max(sum(seconds) - charged, 0),
         )
         return bool(stood), _task(following)

@@ -13,7 +13,7 @@ from worker.store.schema import check_format, is_readable, key
 
 Thing = TypeVar("Thing")
 
-_OVERHEAD_BYTES = 1024
+OVERHEAD_BYTES = 1024
 _PIECE_BYTES = (1 << 20) - 64
 """With its header, a piece of a whole MiB would take the allocator's next size, a quarter larger."""
 _ABANDONED_SECONDS = 60
@@ -55,7 +55,7 @@ class Shelf(ABC, Generic[Thing]):
         self, owner: str, thing_id: str, fields: dict[str, Any], size: int, content: BinaryIO | None = None
     ) -> Thing:
         """`content` gathers in pieces under a key that expires, since Redis caps the size of one value."""
-        fields = {"format": 1, **fields, "owner": owner, "bytes": size + _OVERHEAD_BYTES}
+        fields = {"format": 1, **fields, "owner": owner, "bytes": size + OVERHEAD_BYTES}
         asked = {"fields": fields, "quota": int(self._settings.quota_bytes), "in_pieces": content is not None}
         if await self._run("add_owned", owner, thing_id, **asked) == b"room" and content:
             staging = key("upload", id=new_id())

@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 
 import orjson
 
+from core.decoders import ALGORITHMS
 from worker.errors import ConflictError, NotFoundError
 from worker.jobs import Caller, Frame, JobSettings, Kind, Status, Upload, Work
 from worker.outcomes import Outcome
 from worker.settings import Settings
 from worker.store.connection import Link, Record
 from worker.store.refusals import DEVICE_SHARES, refusal
-from worker.store.schema import check_format, format_for, is_readable, key
+from worker.store.schema import check_format, is_readable, key
 
 _NUMBERS = (
     "total",
@@ -61,6 +62,10 @@ class Submission:
     metadata: dict[str, Any] | None = None
     id: str = field(default_factory=new_id)
     names_ttl: bool = True
+    place: dict[str, Any] | None = None
+    """Of a device's frame: what `timeline.lua` needs to know."""
+    is_again: bool = False
+    """Then each upload's bits are the id of a job, which is to be decoded again."""
 
 
 class Records:
@@ -80,7 +85,7 @@ class Records:
         shared = [orjson.dumps(settings.to_json()), orjson.dumps(metadata, option=orjson.OPT_SORT_KEYS)]
         parts = shared + [part for upload in uploads for part in (upload.frame.dump(), upload.bits)]
         record = {
-            "format": format_for(settings.options.folds, *(upload.frame.folds for upload in uploads)),
+            "format": 3 if caller.device_id or not ALGORITHMS[settings.options.algorithm].sparse else 1,
             "kind": kind,
             "owner": caller.owner,
             "device": caller.device_id or "",
@@ -89,6 +94,10 @@ class Records:
             "reserve": settings.largest_result_bytes,
             **settings.uses,
         }
+        limits = self._limits
+        if submission.is_again:  # a new result takes the room of an old one
+            record |= {"again": 1, "slot": "none", "reserve": 0, "ttl": 0}
+            limits = dict.fromkeys(limits, 2**53)
         store = partial(
             self._link.run,
             "submit",
@@ -97,7 +106,8 @@ class Records:
             record=record | ({} if settings.is_light else {"slow": 1}),
             chunk=_chunk_size(settings, len(uploads)),
             bytes=sum(map(len, parts)) + _RECORD_OVERHEAD + _FRAME_OVERHEAD * len(uploads),
-            limits=self._limits,
+            limits=limits,
+            place=submission.place,
             digest=_scoped(idempotency_key, caller, kind),
         )
         fingerprints = self._fingerprints(submission, parts)
@@ -131,6 +141,12 @@ class Records:
         if snapshot := _snapshot(kind, caller, work_id, await self._counted(work_id, record)):
             return snapshot
         raise _not_found(kind)
+
+    async def jobs(self, caller: Caller, job_ids: list[str], *, arrays: bool) -> list[Snapshot | None]:
+        """None for one that has gone."""
+        keys, fields = [key("work", id=job_id) for job_id in job_ids], (*_FIELDS, *_frame_fields(0, arrays))
+        records = await self._link.read_all(keys, fields)
+        return [_snapshot(Kind.JOB, caller, *each) for each in zip(job_ids, records, strict=True)]
 
     async def frames(self, work: Work, indices: range, *, arrays: bool) -> list[StoredFrame]:
         fields = (name for index in indices for name in _frame_fields(index, arrays))

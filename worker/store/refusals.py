@@ -36,6 +36,13 @@ def refusal(word: bytes, settings: Settings) -> OneBitError:
         b"never_fits_redis": TooLargeError(
             "With its results, this alone would not fit in Redis's maxmemory. Send less, or raise that."
         ),
+        b"slot_taken": ConflictError(
+            "Other bits already have this boot, sequence and channel. Draw a new boot at each start.",
+            field="sequence",
+            code="sequence_conflict",
+        ),
+        b"eui_taken": ConflictError("Another of this key's devices has this dev_eui.", field="dev_eui"),
+        b"changed": ConflictError("The device was changed by another request meanwhile. Try again."),
         b"no_device": NotFoundError("The device has been deleted."),
         b"never_fits": TooLargeError(f"With its results, this alone would pass the key's quota of {quota}."),
         b"no_matrix": InvalidInputError("matrix_id names a matrix that has been deleted", field="matrix_id"),

@@ -6,10 +6,10 @@ from typing import Any
 from worker.errors import UnavailableError
 from worker.store.scripts import bundle
 
-FORMAT = 2
+FORMAT = 3
 """The latest that this release reads. A record is marked with the earliest that can say what it holds.
 
-2: folds.
+2: folds. 3: packed results, and a place on a device's timeline.
 """
 PREFIX = "onebit:"
 KEYS = {
@@ -33,11 +33,17 @@ KEYS = {
     "processes": "processes",  # hash: each worker's pool size
     "usage": "usage",  # hash: bytes stored or held back, by owner
     "counters": "counters",  # hash: the sequence number, the queue's size, and the metrics
-    "ended": "ended",  # channel: the id of each work that ends
+    "ended": "ended",  # channel: the id of each work that ends, and the holder of each feed that it joins
     "shelf": "{plural}:{owner}",  # zset: the ids of an owner's things of one kind, by age
     "upload": "upload:{id}",  # hash: the pieces of a thing that is still arriving
     "matrix": "matrix:{owner}:{id}",
     "device": "device:{id}",
+    "euis": "euis:{owner}",  # hash: the device that has each dev_eui
+    "timeline": "timeline:{device}",  # zset by text: BOOT:SEQUENCE:CHANNEL:JOB:STAMP:VERDICT:LOW:HIGH
+    "boots": "boots:{device}",  # hash: each boot's first and last sequence, its n, and its first arrival
+    "anchors": "anchors:{device}",  # zset by text: BOOT:SEQUENCE:STAMP, where a stamp breaks a run
+    "feed": "feed:{holder}",  # zset: an owner's or a device's ended jobs, numbered as they ended
+    "endings": "endings",  # hash: how many jobs of each owner have ended
 }
 USABLE = ("matrix",)
 """The owned things that a record may use, and so keep from deletion, by an id in the field of that name."""

@@ -1,12 +1,13 @@
-// One device: its latest waveform, the quality of its link over time, and its token.
+// One device: its recording, its state, its settings, the quality of its link, and its token.
 
 import { keepFresh, request } from "../api.js";
-import { badge, button, card, el, facts, heading, link, redraw } from "../dom.js";
+import { badge, button, card, el, facts, heading, link, notice, redraw } from "../dom.js";
 import { linePlot } from "../plot.js";
-import { lastHeard, matrix, shape } from "../words.js";
-import { waveformOfLatest } from "./devices.js";
+import { stripChart } from "../strip.js";
+import { count, lastHeard, matrix, moment, shape } from "../words.js";
 import { warnings } from "./job.js";
 import { jobTable } from "./jobs.js";
+import { deviceFields, isEdited, requestFrom } from "./settings.js";
 import { tokenCard } from "./token.js";
 
 const HISTORY = 200;
@@ -14,15 +15,14 @@ const LISTED = 10;
 
 export async function showDevice(page, { id }, signal) {
   const path = `/v1/devices/${id}`;
-  const { name, settings } = await request(path, { signal });
+  const registered = await request(path, { signal });
+  const { name, settings } = registered;
   const [state, token, alerts, frames] = [el("p", { className: "row" }), el("div"), el("div"), el("div")];
-  const waveform = linePlot({ name: "Latest waveform", lines: { signal: "accent" }, height: 240 }, signal);
+  const strip = stripChart(registered, signal);
   const lines = { "Hamming error, %": "accent", ...(settings.algorithm === "bayes" && { "flip rate, %": "second" }) };
   const history = linePlot({ name: "Errors over time", x: "arrived", lines, height: 180, time: true }, signal);
-  const plots = el("div", {}, card("Latest waveform", waveform.figure), card("Errors over time", history.figure));
-  const drawLatest = waveformOfLatest(waveform, signal);
-  const registered = facts([["Id", el("code", {}, id)], ["Matrix", matrix(settings)], ["Basis", settings.basis], ["K", settings.sparsity]]);
-  page.append(heading(name, actions(path, token)), state, token, alerts, card(null, registered), plots, frames);
+  const errors = card("Errors over time", history.figure);
+  page.append(heading(name, actions(path, token)), state, token, alerts, strip.figure, settingsCard(registered, path), errors, frames);
 
   await keepFresh(signal, 2, async () => {
     const device = await request(path, { signal });
@@ -30,14 +30,31 @@ export async function showDevice(page, { id }, signal) {
     const solved = jobs.filter((job) => job.result).reverse();
     const percentages = (key) => solved.map((job) => 100 * job.result.diagnostics[key]);
     const times = solved.map((job) => new Date(job.created_at) / 1000);
-    redraw(state, lastHeard(device), device.revoked && badge("revoked"), el("span", { className: "muted" }, shape(settings)));
-    redraw(alerts, solved.length > 0 && warnings(solved.at(-1).result));
-    plots.hidden = solved.length === 0;
+    const counts = ["missing", "unreliable", "pending"].map((kind) => `${count(device[`frames_${kind}`])} ${kind}`);
+    redraw(state, badge(device.state), lastHeard(device), device.revoked && badge("revoked"), el("span", { className: "muted" }, `Frames: ${counts.join(", ")}`));
+    const { last_refusal: refusal } = device;
+    const refused = refusal && notice(device.state === "failing" ? "bad" : "", `Last refused at ${moment(refusal.at)}: ${refusal.detail}`);
+    redraw(alerts, refused, solved.length > 0 && warnings(solved.at(-1).result));
+    errors.hidden = solved.length === 0;
     history.draw(times, ...["hamming_error", "estimated_flip_rate"].slice(0, Object.keys(lines).length).map(percentages));
     const all = el("p", {}, link(`#/jobs?device_id=${id}`, "All its frames"));
     redraw(frames, card("Frames", jobs.length ? [jobTable(jobs.slice(0, LISTED)), all] : el("p", {}, "None has arrived.")));
-    await drawLatest(solved.at(-1));
+    await strip.refresh();
   });
+}
+
+function settingsCard(device, path) {
+  const { id, settings } = device;
+  const form = el("form", { className: "row fields", onsubmit: (event) => event.preventDefault() }, deviceFields(device));
+  const save = (andThePast) => async () => {
+    if (!form.reportValidity()) return;
+    await request(path, { method: "PATCH", body: requestFrom([...form.elements].filter(isEdited)) });
+    if (andThePast) await request(`${path}/decode`, { method: "POST" });
+    dispatchEvent(new Event("hashchange"));
+  };
+  const buttons = el("div", { className: "row" }, button("Save", save(false)), button("Save and apply to the past", save(true)));
+  const summary = facts([["Id", el("code", {}, id)], ["Matrix", matrix(settings)], ["Basis", settings.basis], ["Frames", shape(settings)]]);
+  return card("Settings", summary, form, buttons);
 }
 
 function actions(path, token) {

@@ -1,33 +1,66 @@
 // The fleet at a glance, and the form that adds to it.
 
 import { keepFresh, request } from "../api.js";
-import { badge, card, choice, el, field, heading, link, pager, redraw } from "../dom.js";
+import { badge, button, card, choice, el, field, heading, link, redraw } from "../dom.js";
 import { indices, linePlot } from "../plot.js";
-import { briefFit, lastHeard, shape, verdict } from "../words.js";
+import { briefFit, count, lastHeard, shape, verdict } from "../words.js";
+import { deviceFields, requestFrom } from "./settings.js";
 import { tokenCard } from "./token.js";
 
 const PAGE_SIZE = 12;
 const LONGEST_PREVIEW = 1 << 16;
+const STATES = ["failing", "stale", "never", "ok"];
+const ORDERS = {
+  newest: () => 0,
+  state: (a, b) => STATES.indexOf(a.state) - STATES.indexOf(b.state),
+  name: (a, b) => a.name.localeCompare(b.name, undefined, { numeric: true }),
+  "longest silent": (a, b) => new Date(a.last_seen_at) - new Date(b.last_seen_at),
+};
 
 export async function showDevices(page, { query }, signal) {
-  const [token, grid, pages] = [el("div"), el("div", { className: "grid" }), el("div")];
-  page.append(heading("Devices"), token, grid, pages, registration(token));
+  const [token, grid, summary] = [el("div"), el("div", { className: "grid" }), el("p", { className: "row" })];
+  const search = el("input", { type: "search", value: query.get("q") ?? "" });
+  const states = choice([["", "any"], ...STATES.map((state) => [state, state])], query.get("state"));
+  const order = choice(Object.keys(ORDERS).map((name) => [name, name]), query.get("sort"));
+  const filters = el("div", { className: "row", oninput: filter }, field("Find", search), field("State", states), field("Sort by", order));
+  page.append(heading("Devices"), token, filters, grid, summary, registration(token));
   const tiles = new Map();
-  await keepFresh(signal, 2, async () => {
-    const asked = { limit: PAGE_SIZE, cursor: query.get("cursor") };
-    const { items, next_cursor } = await request("/v1/devices", { query: asked, signal });
+  let [fleet, most] = [[], PAGE_SIZE];
+
+  async function draw() {
+    const words = search.value.trim().toLowerCase();
+    const matches = ({ name, id, dev_eui, state }) => `${name} ${id} ${dev_eui ?? ""}`.toLowerCase().includes(words) && ["", state].includes(states.value);
+    const found = fleet.filter(matches).sort(ORDERS[order.value]);
+    const items = found.slice(0, most);
     for (const device of items.filter(({ id }) => !tiles.has(id))) tiles.set(device.id, tile(device, signal));
     const shown = items.map(({ id }) => tiles.get(id).element);
     if (shown.length !== grid.children.length || shown.some((element, at) => element !== grid.children[at])) {
       grid.replaceChildren(...shown);
     }
-    redraw(pages, pager("#/devices", query, next_cursor));
+    const tally = STATES.map((state) => `${count(fleet.filter((device) => device.state === state).length)} ${state}`);
+    const more = found.length > most && button("Show more", () => ((most += PAGE_SIZE), draw()));
+    filters.hidden = fleet.length === 0;
+    redraw(summary, fleet.length > 0 && el("span", { className: "muted" }, `${count(items.length)} of ${count(found.length)} shown. In all: ${tally.join(", ")}.`), more);
     await Promise.all(items.map((device) => tiles.get(device.id).refresh(device)));
+  }
+  function filter() {
+    most = PAGE_SIZE;
+    history.replaceState(null, "", `#/devices?${new URLSearchParams({ q: search.value, state: states.value, sort: order.value })}`);
+    draw().catch(() => {}); // the next refresh reports it
+  }
+  await keepFresh(signal, 2, async () => {
+    fleet = await readFleet(signal);
+    await draw();
   });
 }
 
+async function readFleet(signal, cursor) {
+  const { items, next_cursor } = await request("/v1/devices", { query: { limit: 500, cursor }, signal });
+  return next_cursor ? [...items, ...(await readFleet(signal, next_cursor))] : items;
+}
+
 /** Draws a job's waveform once, however often it is named as the latest. */
-export function waveformOfLatest(plot, signal) {
+function waveformOfLatest(plot, signal) {
   let drawn;
   return async (job) => {
     if (!job || job.id === drawn) return;
@@ -45,7 +78,8 @@ function tile({ id, name, settings }, signal) {
     const asked = { device_id: id, status: "succeeded", limit: 1 };
     const [job] = (await request("/v1/jobs", { query: asked, signal })).items;
     const fit = job && (verdict(job) === "unreliable" ? badge("unreliable") : el("span", { className: "muted" }, briefFit(job)));
-    redraw(state, lastHeard(device), device.revoked && badge("revoked"), fit);
+    const refusal = device.state !== "ok" && device.last_refusal && el("span", { className: "failure" }, `Refused: ${device.last_refusal.detail}`);
+    redraw(state, badge(device.state), lastHeard(device), device.revoked && badge("revoked"), fit, refusal);
     plot.figure.hidden = !job || settings.n > LONGEST_PREVIEW;
     if (!plot.figure.hidden) await drawLatest(job);
   }
@@ -54,27 +88,12 @@ function tile({ id, name, settings }, signal) {
 }
 
 function registration(token) {
-  const number = (name, value) => el("input", { name, defaultValue: value, type: "number", min: 1, required: value !== "" });
-  const menu = (name, ...values) => choice(values.map((value) => [value, value]), values[0], { name });
   const failure = el("p", { className: "failure", role: "alert" });
-  const form = el(
-    "form",
-    { className: "row fields", onsubmit },
-    field("Name", el("input", { name: "name", required: true, maxLength: 256, size: 18 })),
-    field("Samples, n", number("n", 1024)),
-    field("Bits, m", number("m", 2048)),
-    field("Seed", el("input", { name: "seed", defaultValue: "42", required: true, inputMode: "numeric", size: 8 })),
-    field("Generator", menu("generator", "hadamard", "philox")),
-    field("Basis", menu("basis", "dct", "sym8", "db4", "haar", "identity")),
-    field("Folds, if any", Object.assign(number("folds", ""), { min: 0, max: 16 })),
-    field("K, if known", number("sparsity", "")),
-    el("button", { className: "primary" }, "Register"),
-  );
+  const form = el("form", { className: "row fields", onsubmit }, deviceFields(), el("button", { className: "primary" }, "Register"));
   async function onsubmit(event) {
     event.preventDefault();
-    const { name, ...settings } = Object.fromEntries([...new FormData(form)].filter(([, value]) => value));
     try {
-      token.replaceChildren(tokenCard(await request("/v1/devices", { method: "POST", body: { name, settings } })));
+      token.replaceChildren(tokenCard(await request("/v1/devices", { method: "POST", body: requestFrom([...form.elements]) })));
       token.firstChild.focus();
       failure.textContent = "";
       form.reset();

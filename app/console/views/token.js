@@ -23,7 +23,7 @@ function snippet(title, text) {
 const framesPath = (device) => `/v1/devices/${device.id}/frames`;
 
 const curlLine = (device) =>
-  `curl -H 'Authorization: Bearer ${device.token}' \\\n  --data-binary @signs.bin '${location.origin}${framesPath(device)}?offset=-56&norm=1269'`;
+  `curl -H 'Authorization: Bearer ${device.token}' \\\n  --data-binary @signs.bin '${location.origin}${framesPath(device)}?offset=-56&norm=1269${device.channels.length > 1 ? "&channel=0" : ""}'`;
 
 function cSource({ settings: { generator, seed, n, m, folds }, ...device }) {
   const [buffer, work] =
@@ -38,7 +38,7 @@ function cSource({ settings: { generator, seed, n, m, folds }, ...device }) {
 uint8_t signs[ONEBIT_SIGN_BYTES(${m})];
 onebit_scale scale;
 
-/* Then POST signs to FRAMES_PATH?offset=...&norm=..., with TOKEN as the bearer. */
+/* Then POST signs to FRAMES_PATH?offset=...&norm=...&boot=...&sequence=..., with TOKEN as the bearer. */
 onebit_status measure(const int16_t samples[${n}])
 {
     static const onebit_settings settings = {${seed}ULL, ${n}, ${m}, false};

@@ -20,13 +20,13 @@ from core.files.contents import Hints, Limits, Signals
 from core.files.framing import Outline
 from core.files.text import doubts, logs
 from core.files.text.cells import Cell
-from core.files.text.layout import Lines, find_layout
+from core.files.text.layout import Layout, Lines, find_layout
 from core.files.text.lines import joined_across_quotes, read_lines, sample_of, whole_lines
 from core.files.text.preamble import stated_rate
 from core.files.text.table import Table, read_rows
+from core.files.text.tidying import tidied
 
 _SETTINGS_BESIDE_ROWS = 20
-_OPEN_LIST = re.compile(r"\[ *[+-]?\d[^\]]*")
 _BRACKETS = re.compile(r"^\s*\[+(?=[\s\d.+-]|$)|(?<=[\d. ])\]+[,;]?\s*$")
 _FORMULA_STARTS = tuple("=+-@\t\r")
 
@@ -34,25 +34,10 @@ _FORMULA_STARTS = tuple("=+-@\t\r")
 def read_signals(path: Path, hints: Hints) -> Signals:
     notes: list[str] = []
     with closing(read_lines(path, hints.progress)) as all_lines:
-        lines = _without_terminators(joined_across_quotes(whole_lines(all_lines, path, notes)))
+        lines = tidied(joined_across_quotes(whole_lines(all_lines, path, notes)))
         sample = sample_of(lines)
         signals = _read(sample, chain(sample, lines), hints)
     return replace(signals, notes=(*signals.notes, *notes))
-
-
-def _without_terminators(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
-    """A semicolon that only ever ends a row is no delimiter, and nor is a bracket around the whole table."""
-    sample = sample_of(lines)
-    if any(_OPEN_LIST.fullmatch(line) for _, line in sample[:3]):
-        return ((number, line.strip(" []")) for number, line in chain(sample, lines))
-    later = logs.later_lines(sample)[:-1]
-    if (
-        not later
-        or not all(line.find(";") == len(line) - 1 for line in later)
-        or not any("." in line for line in later)
-    ):
-        return chain(sample, lines)
-    return ((number, line.rstrip().removesuffix(";")) for number, line in chain(sample, lines))
 
 
 def _read(sample: Lines, lines: Iterator[tuple[int, str]], hints: Hints) -> Signals:
@@ -66,12 +51,19 @@ def _read(sample: Lines, lines: Iterator[tuple[int, str]], hints: Hints) -> Sign
     texts = doubts.texts_in(sample, layout)
     if not hints.wanted:
         doubts.refuse_complex(sample)
-    turns = doubts.taking_turns(texts)
-    is_labelled = any(cells[0].endswith((":", "=", "->")) for cells in texts.values())
-    if turns and (
-        is_labelled or not layout.headers or (hints.wanted or "").casefold() in map(str.casefold, turns)
-    ):
-        return logs.read_log(sample, lines, hints, words_name_rows=True)
+    is_labelled = (not layout.headers and doubts.has_labels(sample)) or any(
+        cells[0] == "->" for cells in texts.values()
+    )
+    turns: list[str] = []
+    if hints.rows != "all" and (found := doubts.taking_turns(sample, layout)):
+        at, turns, is_named = found
+        if hints.rows is None and (is_labelled or not layout.headers):
+            return logs.read_log(sample, lines, hints, words_name_rows=True)
+        if hints.rows is not None or is_named:
+            lines, turns = _only_rows_of(hints.rows, turns, at, layout, lines), []
+            layout = replace(layout, kinds=[*layout.kinds[:at], Cell.TEXT, *layout.kinds[at + 1 :]])
+    elif hints.rows not in (None, "all"):
+        raise InvalidInputError("--rows is given, but no column takes turns among a few tags")
     # By its number, a column of a table stays what it always was.
     if (is_labelled and not (hints.wanted or "").isdecimal()) or logs.is_log(sample, layout):
         above = [line for number, line in sample if number < layout.first_line]
@@ -94,6 +86,20 @@ def _read(sample: Lines, lines: Iterator[tuple[int, str]], hints: Hints) -> Sign
     return Signals(
         _columns(table), sample_rate=stated_rate(above, layout.dialect), notes=notes, unread=unread
     )
+
+
+def _only_rows_of(
+    tag: str | None, tags: list[str], at: int, layout: Layout, lines: Iterator[tuple[int, str]]
+) -> Iterator[tuple[int, str]]:
+    if tag not in tags:
+        raise InvalidInputError(
+            f"the rows take turns among {quoted(', '.join(tags), 120)} in column {at + 1}; "
+            "choose with --rows, or give --rows all"
+        )
+    for number, line in lines:
+        cells = layout.dialect.split(line)
+        if number < layout.first_line or len(cells) <= at or cells[at].strip() == tag:
+            yield number, line
 
 
 def _columns(table: Table) -> list[Column]:
@@ -123,13 +129,13 @@ def _passed_over(table: Table, turns: list[str]) -> Iterator[str]:
         yield f"Passed over the end of the file from line {number}, which is no row: {quoted(line)}"
     if turns:
         names = quoted(", ".join(turns))
-        yield f"The rows take turns among {names}. If those are signals, name one with --column."
+        yield f"The rows take turns among {names}. If those are signals, choose one with --rows."
 
 
 def read_matrix(path: Path, hints: Hints, limits: Limits) -> NDArray[Any]:
     with closing(read_lines(path)) as raw:
         # A matrix may be printed as nested lists, or with a semicolon after each row.
-        lines = _without_terminators((number, _BRACKETS.sub("", line)) for number, line in raw)
+        lines = tidied((number, _BRACKETS.sub("", line)) for number, line in raw)
         sample = sample_of(lines)
         layout = find_layout(sample, hints.decimal, hints.delimiter)
         if logs.is_log(sample, layout):

@@ -1,18 +1,19 @@
 """Tables that read without an error, and yet may not be what they seem."""
 
 import re
-from itertools import pairwise
 
 import numpy as np
 
 from core.errors import InvalidInputError, quoted
 from core.files.text.cells import Cell
+from core.files.text.fields import parse
 from core.files.text.layout import Layout, Lines
 from core.files.text.logs import later_lines
 from core.files.text.table import Table
+from core.files.text.turns import is_tag_name, take_turns
 
 _COMPLEX = re.compile(r"[\s(\"]*[+-]?[\d.]+(e[+-]?\d+)? ?[+-] ?[\d.]+(e[+-]?\d+)?[ij][\s)\"]*", re.IGNORECASE)
-_MOST_TAKING_TURNS = 16
+_MOST_COLUMNS = 32
 _FAR = 1000
 
 
@@ -25,6 +26,13 @@ def texts_in(sample: Lines, layout: Layout) -> dict[int, list[str]]:
     return {at: [cells[at].strip() for cells in rows] for at in places}
 
 
+def has_labels(sample: Lines) -> bool:
+    later = later_lines(sample)[:8]
+    return 2 * sum(
+        any(each.is_marked for each in parse(line[:4096], "point").fields) for line in later
+    ) > len(later)
+
+
 def refuse_complex(sample: Lines) -> None:
     for line in later_lines(sample)[:3]:
         if cell := next(filter(_COMPLEX.fullmatch, re.split(r"[,;\t]|(?<=[ij)]) +", line[:4096])), None):
@@ -33,14 +41,24 @@ def refuse_complex(sample: Lines) -> None:
             )
 
 
-def taking_turns(texts: dict[int, list[str]]) -> list[str]:
-    """The names in a column that cycles through a few, as when each row is one of several signals."""
-    for cells in texts.values():
-        names = list(dict.fromkeys(cells))
-        changes = sum(first != second for first, second in pairwise(cells))
-        if 1 < len(names) <= min(_MOST_TAKING_TURNS, len(cells) / 2) and changes > 0.75 * (len(cells) - 1):
-            return [name.rstrip(":=") for name in names]
-    return []
+def taking_turns(sample: Lines, layout: Layout) -> tuple[int, list[str], bool] | None:
+    """A column that says which signal each row is of: its place, its tags, and whether it is named so."""
+    rows = [
+        cells for line in later_lines(sample) if len(cells := layout.dialect.split(line)) >= len(layout.kinds)
+    ]
+    for at, kind in enumerate(layout.kinds[:_MOST_COLUMNS]):
+        is_named = len(layout.kinds) > 1 and any(
+            is_tag_name(name) for names in layout.headers for name in names[at : at + 1]
+        )
+        tags = [cells[at].strip() for cells in rows]
+        is_id = (
+            is_named and kind == Cell.NUMBER and all(map(str.isdecimal, tags)) and at < len(layout.kinds) - 1
+        )
+        if (kind == Cell.TEXT or is_id) and take_turns(
+            tags, loosely=is_named or (tags[:1] != [] and tags[0].endswith(":"))
+        ):
+            return at, sorted(set(tags)), is_named
+    return None
 
 
 def refuse_numeric_preamble(table: Table) -> None:

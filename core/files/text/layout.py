@@ -172,7 +172,8 @@ def _column_kinds(rows: list[list[str]], dialect: Dialect) -> list[Cell]:
     kinds = []
     for column in range(max(widths, key=lambda width: (widths[width], width), default=0)):
         votes = Counter(row[column] for row in voters if column < len(row) and row[column] != Cell.MISSING)
-        kinds.append(max(Cell, key=votes.__getitem__) if votes else Cell.MISSING)
+        is_empty = not votes or (set(votes) == {Cell.TEXT} and 4 * votes.total() < len(voters))
+        kinds.append(Cell.MISSING if is_empty else max(Cell, key=votes.__getitem__))
     return kinds
 
 
@@ -288,4 +289,6 @@ def _headers(
         return len(set(own)) < len(own) or all(map(_UNIT.fullmatch, own))
 
     # Rigol's preamble has a row of two different words above a header that repeats itself.
+    if len(headers) == 3 and is_clock_name(headers[2][0]):  # a logger's names, units and kinds of average
+        return headers[::-1], ()
     return sorted(headers, key=is_units) if len(headers) == 2 else headers, ()

@@ -14,6 +14,7 @@ from core.files.text.fields import Key, parse
 from core.files.text.layout import COMMENT_MARKS, Layout, Lines
 from core.files.text.moments import ends_with_its_time
 from core.files.text.records import Records
+from core.files.text.turns import Tagger
 
 _BRACKETED = re.compile(r"[\[{].*[\]}]|\([^()]*,[^()]*\)")
 _COMMA_IN_A_NUMBER = re.compile(r"(?<![\d.,])\d+,\d+(?![\d.]|,\d)|(?<![\d.,])\d{1,3},\d{3}\.\d+(?!\d|,\d)")
@@ -64,27 +65,31 @@ def read_log(
 ) -> Signals:
     decimal = hints.decimal or _find_decimal(sample)
     parsed = [parse(line, decimal, words_name_rows) for line in later_lines(sample)]
+    tagger = Tagger(parsed)
+    parsed = list(map(tagger.tag, parsed))
     counts = Counter(line.shape for line in parsed if not all(each.is_stamp for each in line.fields))
     most = max(counts.values(), default=0)
     shapes = {shape for shape, count in counts.items() if count >= max(most / 20, min(most, 2))}
     if not shapes or (most == 1 and len(counts) > 2) or len(shapes) > _MOST_KINDS:
         raise InvalidInputError(f"the file holds no column of numbers; it starts {quoted(sample[0][1])}")
     rows = Records([line for line in parsed if line.shape in shapes])
-    above, stray, first_stray, taken = "", 0, (0, ""), 0
+    above, early, stray, first_stray, taken = "", 0, 0, (0, ""), 0
     for number, text in lines:
-        line = parse(text, decimal, words_name_rows)
+        line = tagger.tag(parse(text, decimal, words_name_rows))
         is_record = line.shape in shapes or rows.knows(line)
         if is_record and number >= (hints.first_line or 0) and not text.lstrip().startswith(COMMENT_MARKS):
             rows.add(number, line)
             taken += 1
         elif text.strip() and not taken:
-            above = text
-        elif text.strip(" \t[]{},"):
+            above, early = text, early + bool(line.fields)
+        elif any(map(str.isalnum, text)):
             stray, first_stray = stray + 1, first_stray if stray else (number, text)
     where = f"lines unlike the others, from line {first_stray[0]}: {quoted(first_stray[1])}"
     if stray > _MOST_STRAY * taken + 3 or not taken:
         raise InvalidInputError(f"the log has {taken} lines of samples, and {stray} {where}")
-    return Signals(rows.columns(above), notes=(f"Passed over {stray} {where}",) * bool(stray))
+    notes = [f"Passed over {stray} {where}"] * bool(stray)
+    notes += [f"Passed over {early} lines with numbers before the first sample."] * bool(early)
+    return Signals(rows.columns(above), notes=tuple(notes))
 
 
 def _find_decimal(sample: Lines) -> DecimalMark:
@@ -106,7 +111,7 @@ def _find_decimal(sample: Lines) -> DecimalMark:
         )
     if has_other_delimiter or any(re.search(r",0\d|^0,", each) for each in doubtful):
         return "comma"
-    if any(re.search(r"\d,[+-]?\d+[.,]\d|\d,-\d|\d\.\d+,\d", line) for line in lines):
+    if any(re.search(r"\d,[+-]?\d+[.,]\d|\d,-\d|\d\.\d+(,\d| -> )", line) for line in lines):
         return "point"
     raise InvalidInputError(
         f"{quoted(doubtful[0])} could be one number or two; give --decimal comma or point", field="decimal"

@@ -15,7 +15,7 @@ from core.arrays import Floats
 
 DAY, ISO_DATE = 86400, "%Y-%m-%d"
 _CLOCK = re.compile(
-    r"(?<!\d)(\d{1,5}):(\d\d)(?::(\d\d))?(?:[.,](\d+)|:(\d{3})\b)? ?([AP]M)?"
+    r"(?<!\d)(\d{1,5}):(\d\d?)(?::(\d\d?))?(?:[.,](\d+)|:(\d{3})\b)? ?([AP]M)?"
     r"( ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?))?",
     re.IGNORECASE,
 )

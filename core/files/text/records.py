@@ -99,7 +99,11 @@ class Records:
         unit, scale = self._units.get(key, ("", 1.0))
         labels = [
             name or (f"{label}:{place + 1}" if label and is_listed else label),
-            *label.split()[1:][-1:] * (not is_listed),
+            *(
+                tail
+                for at in range(1, len(label.split()))
+                if not is_listed and (tail := label.split(None, at)[-1])
+            ),
         ]
         if unit == "s":
             labels.append({1e-3: "ms", 1e-6: "us", 1.0: "s"}.get(scale, ""))

@@ -73,7 +73,7 @@ def read_rows(
 
 
 def _first_word(cells: list[str]) -> str | None:
-    return cells[0].strip() if cells and re.match(r"\W*[^\W\d]{2}", cells[0]) else None
+    return cells[0].strip() if cells and re.match(r"\W*[^\W\d]\w", cells[0]) else None
 
 
 class _Body:
@@ -106,6 +106,9 @@ class _Body:
         cells = self._dialect.split(line)
         if not line.strip(" \t\u00a0;,|") or (len(cells) > 1 and not any(map(str.strip, cells))):
             self.blank_lines.append(number)
+            return
+        if 0 in self._sparse and cells[0] and (_first_word(cells) or "") in self.preamble:
+            self.repeats.append(number)
             return
         if self._ragged:
             cells += [""] * (self._width - len(cells))

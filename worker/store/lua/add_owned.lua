@@ -13,6 +13,7 @@ else
   lack = lack or room.lack(args.owner, args.fields.bytes, 0, args.quota) or args.in_pieces and 'room'
 end
 if exists or lack then return exists and 'done' or lack end
+if not owned.rename(args, nil, args.fields.dev_eui) then return 'eui_taken' end
 
 if args.staging then
   redis.call('RENAME', args.staging, key)

@@ -1,11 +1,31 @@
 -- Store outcomes, unless the lease was lost, then claim the next task. ARGV: each frame's summary and arrays.
 local leases, queue, records, schema = require('leases'), require('queue'), require('records'), require('schema')
+local again = require('again')
+
+-- Each new result goes to its own job, and the batch keeps none. One that failed leaves the old one be.
+local function pass_on(batch, first, parts)
+  for i, outline in ipairs(args.outlines) do
+    local summary, arrays, job = parts[2 * i - 1], parts[2 * i], again.job_of(batch, first + i - 1)
+    if job and arrays ~= '' then
+      if records.is_active(job) then
+        leases.withdraw(job)
+        records.store_outcomes(job, 0, { summary, arrays }, outline)
+      end
+      again.replace(job, batch, summary, arrays, outline)
+    end
+    parts[2 * i - 1], parts[2 * i] = '{}', '-'
+  end
+end
+
 local stood = leases.holds(args.holder, args.task)
 if stood then
   leases.drop(args.task)
   local work, first, frames = queue.parse(args.task)
   local done = (#ARGV - 1) / 2
-  records.store_outcomes(work, first, { unpack(ARGV, 2) })
+  local parts = { unpack(ARGV, 2) }
+  if work.again then pass_on(work, first, parts) end
+  records.store_outcomes(work, first, parts, args.outlines[1])
+  if work.slot then records.trim_history(work) end
   if done < frames then
     queue.add(work, first + done, frames - done)
     queue.ring()

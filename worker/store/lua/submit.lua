@@ -2,8 +2,19 @@
 -- Store new work and queue it, in one step. ARGV: its settings, its metadata, then each frame and its bits.
 local base, owned, queue = require('base'), require('owned'), require('queue')
 local records, room, schema = require('records'), require('room'), require('schema')
+local health, timeline = require('health'), require('timeline')
 local work, id, total = args.record, args.id, (#ARGV - 3) / 2
 local once = args.digest and schema.once(args)
+
+local device = work.device ~= '' and owned.find({ kind = 'device', owner = work.owner, id = work.device })
+if work.device ~= '' and not device then return { 'no_device' } end
+if args.place then
+  local repeated, refusal = timeline.find_place(work, args.place, ARGV[5])
+  local job = repeated and records.load(repeated)
+  if job and records.load_own(job) then return { 'repeat', repeated } end
+  if job then records.forget(job) end
+  if refusal then return { refusal } end
+end
 
 local earlier = once and redis.call('GET', once)
 if earlier then
@@ -16,10 +27,15 @@ if earlier then
   if expired then records.forget(expired) end
 end
 
-local device = work.device ~= '' and owned.find({ kind = 'device', owner = work.owner, id = work.device })
-if work.device ~= '' and not device then return { 'no_device' } end
 records.forget_expired(4)
-local lack = records.lack(work, total, args.bytes + (once and room.once_bytes or 0), args.limits)
+local bytes = args.bytes + (once and room.once_bytes or 0)
+if args.place then
+  records.trim_history(work, function()
+    local lack = room.lack(work.owner, bytes, work.reserve, args.limits.quota)
+    return lack == 'over_quota' or lack == 'storage_full'
+  end)
+end
+local lack = records.lack(work, total, bytes, args.limits)
 if lack then return { lack } end
 
 local key = schema.work({ id = id })
@@ -30,6 +46,14 @@ for i = 0, total - 1 do
   redis.call('HSET', key, 'frame:' .. i, ARGV[4 + 2 * i], 'bits:' .. i, ARGV[5 + 2 * i])
 end
 work.id, work.key = id, key
+if args.place then
+  timeline.add(work, args.place, 'pending::')
+  health.hear(device)
+  -- Every job up to this one is on the timeline, unless an earlier release has stored some in between.
+  local all = schema.list({ owner = work.owner, scope = 'device:' .. work.device, status = 'all' })
+  local newest = tonumber(redis.call('ZREVRANGE', all, 0, 0, 'WITHSCORES')[2] or 0)
+  if newest <= base.number_in(device, 'adopted') then redis.call('HSET', device, 'adopted', work.sequence) end
+end
 records.add_bytes(work, args.bytes)
 records.list(work, 'all', true)
 records.begin(work, total)
@@ -37,5 +61,4 @@ for first = 0, total - 1, args.chunk do queue.add(work, first, math.min(args.chu
 queue.ring()
 
 if once and not earlier then room.remember(work.owner, once, args.fingerprint .. ':' .. id) end
-if device then redis.call('HSET', device, 'last_seen', base.now) end
 return earlier and { 'repeat', id } or { 'accepted', base.now }

@@ -6,7 +6,7 @@ local clock = redis.call('TIME')
 base.now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 
 function base.count(name, amount)
-  return redis.call('HINCRBY', schema.counters, name, amount)
+  return redis.call('HINCRBY', schema.counters, name, amount + 0) -- which makes a zero of -0
 end
 
 function base.number_in(key, field)

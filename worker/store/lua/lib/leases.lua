@@ -1,5 +1,6 @@
 -- Tasks in the hands of a process.
 local base, queue, records, schema = require('base'), require('queue'), require('records'), require('schema')
+local again = require('again')
 local leases = {}
 
 -- How many times a frame may be in the hands of a process that dies. A crash is the death of that
@@ -64,7 +65,9 @@ function leases.claim(claimant)
     fields[#fields + 1], fields[#fields + 2] = 'frame:' .. i, 'bits:' .. i
   end
   queue.ring()
-  return { task, work.kind, work.owner, base.now - work.queued, redis.call('HMGET', work.key, unpack(fields)) }
+  local stored = redis.call('HMGET', work.key, unpack(fields))
+  if work.again then again.substitute(stored) end
+  return { task, work.kind, work.owner, base.now - work.queued, stored }
 end
 
 function leases.hand_back(task, reason)
@@ -90,12 +93,16 @@ function leases.hand_back(task, reason)
   queue.ring()
 end
 
-function leases.cancel(work)
-  if not records.is_active(work) then return end
+function leases.withdraw(work)
   queue.drop(work)
   for _, task in ipairs(redis.call('ZRANGE', schema.leases, 0, -1)) do
     if task:sub(1, #work.id) == work.id then leases.drop(task) end
   end
+end
+
+function leases.cancel(work)
+  if not records.is_active(work) then return end
+  leases.withdraw(work)
   records.finish(work, 'cancelled')
 end
 

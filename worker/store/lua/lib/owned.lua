@@ -24,6 +24,15 @@ function owned.lack(record)
   end
 end
 
+-- A dev_eui names one of an owner's devices. False if another has the new one.
+function owned.rename(thing, old, new)
+  local key = schema.euis(thing)
+  if (new or '') ~= '' and (redis.call('HGET', key, new) or thing.id) ~= thing.id then return false end
+  if old then redis.call('HDEL', key, old) end
+  if (new or '') ~= '' then redis.call('HSET', key, new, thing.id) end
+  return true
+end
+
 -- A thing with users cannot be deleted.
 function owned.add_users(record, users)
   for _, key in pairs(used_by(record)) do redis.call('HINCRBY', key, 'users', users) end

@@ -1,10 +1,11 @@
 -- The record of a job or batch: its status, the lists that it is on, and the room that it takes.
 local base, owned, room, schema = require('base'), require('owned'), require('room'), require('schema')
+local feed, health, timeline = require('feed'), require('health'), require('timeline')
 local records = {}
 
 local FIELDS = {
   'kind', 'owner', 'device', 'status', 'sequence', 'ttl', 'reserve', 'total', 'succeeded', 'failed', 'expires',
-  'queued', 'format', 'slow', 'in_shares', 'unreliable', unpack(schema.usable),
+  'queued', 'format', 'slow', 'in_shares', 'unreliable', 'slot', 'again', unpack(schema.usable),
 }
 
 function records.load(id)
@@ -27,7 +28,8 @@ function records.is_active(work)
 end
 
 function records.list(work, status, present)
-  for _, scope in ipairs({ work.kind, work.device ~= '' and 'device:' .. work.device or nil }) do
+  local own = work.device ~= '' and (work.again and 'again:' or 'device:') .. work.device or nil
+  for _, scope in ipairs(work.again and { own } or { work.kind, own }) do
     local key = schema.list({ owner = work.owner, scope = scope, status = status })
     if present then redis.call('ZADD', key, work.sequence, work.id) else redis.call('ZREM', key, work.id) end
   end
@@ -44,6 +46,7 @@ end
 function records.add_bytes(work, bytes)
   if bytes ~= 0 then redis.call('HINCRBY', work.key, 'bytes', bytes) end
   room.charge(work.owner, bytes)
+  if not work.again then timeline.count(work, 'stored', bytes) end
 end
 
 -- Count frames into the backlog, or out of it, and with them the room held back for their results.
@@ -52,6 +55,7 @@ function records.add_backlog(work, frames)
   base.count('backlog:' .. work.kind, frames)
   base.count('reserved', frames * work.reserve)
   records.add_bytes(work, frames * work.reserve)
+  timeline.count(work, 'pending', frames)
   if work.in_shares then room.add_to_shares(work, frames) end
 end
 
@@ -69,21 +73,29 @@ function records.begin(work, frames)
   records.set_status(work, 'queued')
 end
 
-function records.finish(work, status)
+function records.finish(work, status, outline)
   local expires = base.now + 1000 * work.ttl
   records.add_backlog(work, -work.unfinished)
   owned.add_users(work, -1)
   records.set_status(work, status)
   base.store(work.key, { finished = base.now, expires = expires })
   redis.call('ZADD', schema.expiry, expires, work.id)
+  if work.slot and not work.again then
+    timeline.mark(work, outline or 'failed::')
+    if status ~= 'cancelled' then health.note(schema.device({ id = work.device }), (outline or ''):find('^ok')) end
+  end
+  feed.add(work)
   base.count('ended:' .. work.kind .. ':' .. status, 1)
   redis.call('PUBLISH', schema.ended, work.id)
+  if work.again then records.forget(work) end
 end
 
 function records.forget(work)
   records.list(work, work.status, false)
   records.list(work, 'all', false)
-  room.charge(work.owner, -base.number_in(work.key, 'bytes'))
+  records.add_bytes(work, -base.number_in(work.key, 'bytes'))
+  feed.remove(work)
+  if not work.again then timeline.remove(work) end
   redis.call('ZREM', schema.expiry, work.id)
   redis.call('UNLINK', work.key)
 end
@@ -95,12 +107,26 @@ function records.forget_expired(most)
   end
 end
 
+-- Forget a device's oldest ended frames, but never its newest, while it has too much or `is_full` says so.
+function records.trim_history(work, is_full)
+  local device, ended = schema.device({ id = work.device }), schema.feed({ holder = work.device })
+  local most = tonumber(redis.call('HGET', device, 'history_bytes') or '')
+  for _ = 1, most and 500 or 0 do
+    local kept = base.number_in(device, 'stored') - base.number_in(schema.shares, work.device .. ':held')
+    local oldest = redis.call('ZRANGE', ended, 0, 1)
+    if #oldest < 2 or not (kept > most or is_full and is_full()) then return false end
+    local job = records.load(oldest[1])
+    if job then records.forget(job) else redis.call('ZREM', ended, oldest[1]) end
+  end
+  return most ~= nil
+end
+
 function records.unreliable_in(summary)
   return summary:find('"reliable":false', 1, true) and 1 or 0
 end
 
 -- `parts` holds a summary and its arrays for each frame from `first`. A failure has no arrays.
-function records.store_outcomes(work, first, parts)
+function records.store_outcomes(work, first, parts, outline)
   local fields, bytes, frames, failed, unreliable = {}, 0, #parts / 2, 0, 0
   for i = 0, frames - 1 do
     local summary, arrays = parts[2 * i + 1], parts[2 * i + 2]
@@ -119,7 +145,8 @@ function records.store_outcomes(work, first, parts)
   records.add_bytes(work, bytes)
   records.add_backlog(work, -frames)
   work.unfinished = work.unfinished - frames
-  if work.unfinished == 0 then records.finish(work, work.kind == 'job' and failed > 0 and 'failed' or 'succeeded') end
+  if work.unfinished > 0 then return end
+  records.finish(work, work.kind == 'job' and failed > 0 and 'failed' or 'succeeded', outline)
 end
 
 return records

@@ -1,0 +1,140 @@
+"""A window as a stream of JSON, CSV, WAV or .npy."""
+
+import csv
+import io
+import struct
+from collections.abc import AsyncIterator, Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from app.recording.outline import Outline
+from app.recording.samples import ROWS_A_BLOCK, Gaps, blocks, moment
+from app.recording.window import Window
+from app.rendering import render_time, to_json
+from app.spools import new_spool, pieces_of
+from core.arrays import Floats
+from core.errors import InvalidInputError, TooLargeError
+
+_MOST_BLANK_ROWS = 1 << 31
+_WAV_HEADER = struct.Struct("<4sI8sIHHIIHH4sI")
+_FORMULA_STARTS = tuple("=+-@\t\r")
+
+
+class Format(NamedTuple):
+    media_type: str
+    head: Callable[[Window], bytes]
+    rows: Callable[[Window, int, Floats], bytes]
+    tail: Callable[[Gaps], bytes] = lambda gaps: b""
+    bytes_a_sample: int = 0
+    """Or 0, if the length is not known ahead."""
+
+
+def check_length(window: Window) -> None:
+    """A wrong sequence or clock can open a gap of years, which nobody wants spelt out."""
+    stored = window.device.counts["present"] * max((run.n for run in window.runs), default=0)
+    if len(window) > stored + _MOST_BLANK_ROWS:
+        raise TooLargeError(
+            f"This has over {_MOST_BLANK_ROWS} samples of gap. Narrow it with from and to, or ask for points."
+        )
+
+
+async def stream(window: Window, form: Format, head: bytes) -> AsyncIterator[bytes]:
+    def spool(start: int, block: Floats) -> AsyncIterator[bytes]:
+        file = new_spool() if len(block) > 2 * ROWS_A_BLOCK else io.BytesIO()
+        for first in range(0, len(block), ROWS_A_BLOCK):
+            file.write(form.rows(window, start + first, block[first : first + ROWS_A_BLOCK]))
+        return pieces_of(file)
+
+    yield head
+    async for pieces in blocks(window, gaps := Gaps(window), spool):
+        async for piece in pieces:
+            yield piece
+    yield form.tail(gaps)
+
+
+async def plot(window: Window, points: int) -> dict[str, Any]:
+    await (outline := Outline(window, points)).trace()
+    extremes = {"minima": outline.minima, "maxima": outline.maxima, "gaps": outline.gaps.to_json()}
+    stored = (
+        [window.time_of(edge) for edge in (window.runs[0].start, window.runs[-1].stop)]
+        if window.runs
+        else None
+    )
+    return describe(window) | {"stored": stored, "samples_per_point": outline.step} | extremes
+
+
+def describe(window: Window) -> dict[str, Any]:
+    edges = {"from": moment(window, window.first), "to": moment(window, window.stop)}
+    return {
+        "channels": window.names,
+        "sample_rate": window.device.sample_rate,
+        **(edges if window.runs else dict.fromkeys(edges)),
+        "start": window.time_of(window.first),
+        "length": len(window),
+    }
+
+
+def _json_rows(window: Window, start: int, block: Floats) -> bytes:
+    return b"," * (start > window.first) + to_json(block)[1:-1]
+
+
+def _csv_head(window: Window) -> bytes:
+    # A spreadsheet would run a name such as =SUM(…) as a formula.
+    names = ["'" * name.startswith(_FORMULA_STARTS) + name for name in window.names]
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerow(
+        ["time" if window.device.sample_rate else "index", *names]
+    )
+    return text.getvalue().encode()
+
+
+def _csv_rows(window: Window, start: int, block: Floats) -> bytes:
+    positions = range(start, start + len(block))
+    times = (
+        (render_time(window.time_of(at), "microseconds") for at in positions)
+        if window.device.sample_rate
+        else positions
+    )
+    rows = to_json(block).decode()[2:-2].replace("null", "").split("],[")
+    return "".join(f"{time},{row}\n" for time, row in zip(times, rows, strict=True)).encode()
+
+
+def _wav_head(window: Window) -> bytes:
+    rate, width = round(window.device.sample_rate or 0), 4 * len(window.channels)
+    if not 1 <= rate < 2**32 // width:
+        raise InvalidInputError(
+            "format is wav, which needs the device to have a sample_rate from 1 Hz to 100 MHz", field="format"
+        )
+    if (size := width * len(window)) + _WAV_HEADER.size >= 2**32:
+        raise TooLargeError("A WAV file holds under 4 GiB. Narrow it with from and to, or take npy.")
+    form = 16, 3, len(window.channels), rate, rate * width, width, 32
+    return _WAV_HEADER.pack(b"RIFF", size + _WAV_HEADER.size - 8, b"WAVEfmt ", *form, b"data", size)
+
+
+def _npy_head(window: Window) -> bytes:
+    shape = {"descr": "<f8", "fortran_order": False, "shape": (len(window), len(window.channels))}
+    np.lib.format.write_array_header_1_0(header := io.BytesIO(), shape)
+    return header.getvalue()
+
+
+FORMATS = {
+    "json": Format(
+        "application/json",
+        lambda window: to_json(describe(window))[:-1] + b',"samples":[',
+        _json_rows,
+        lambda gaps: b'],"gaps":' + to_json(gaps.to_json()) + b"}",
+    ),
+    "csv": Format("text/csv", _csv_head, _csv_rows),
+    "wav": Format(
+        "audio/wav",
+        _wav_head,
+        lambda _, __, block: np.nan_to_num(block.clip(-3e38, 3e38)).astype("<f4").tobytes(),
+        bytes_a_sample=4,
+    ),
+    "npy": Format(
+        "application/octet-stream",
+        _npy_head,
+        lambda _, __, block: block.astype("<f8").tobytes(),
+        bytes_a_sample=8,
+    ),
+}

@@ -1,0 +1,65 @@
+import re
+
+import numpy as np
+from playwright.sync_api import expect
+
+from onebit import Client
+from tests.support.fleet import FRAME, RATE, SETTINGS, START, N
+
+
+def test_the_strip_chart_is_live_zooms_downloads_and_applies_settings(service, page):
+    with Client(service.url) as owner:
+        device = owner.register_device(
+            "strip", **SETTINGS | {"basis": "haar"}, sample_rate=RATE, channels=["x", "y"]
+        )
+        with Client(service.url, device.token) as sensor:
+
+            def send(sequence):
+                for channel in device.channels:
+                    job = sensor.send_frame(
+                        device.id, FRAME, sequence=sequence, channel=channel, captured_at=START + 2 * sequence
+                    )
+                    sensor.result(job.id)
+
+            send(0)
+            page.goto(f"{service.url}/#/devices/{device.id}")
+            caption = page.locator(".strip output")
+            expect(caption).to_contain_text(f"· {N} samples")
+            send(3)
+            expect(caption).to_contain_text(f"· {4 * N} samples")
+        expect(page.get_by_role("img", name="Recording")).to_have_count(2)
+        expect(page.locator(".strip .badge")).to_have_text("missing")
+        for samples in (64, 16, 8):
+            page.get_by_label("Zoom in").click()
+            expect(caption).to_contain_text(f"· {samples} samples")
+        page.get_by_label("Show 1 day").click()
+        page.get_by_label("Show all").click()
+        expect(caption).to_contain_text(f"· {4 * N} samples")
+        page.get_by_label("Format").select_option("npy")
+        with page.expect_download() as download:
+            page.get_by_role("button", name="Download what is shown").click()
+        assert np.array_equal(
+            np.load(download.value.path()), owner.recording(device.id).samples, equal_nan=True
+        )
+
+        page.get_by_label("Basis").select_option("dct")
+        page.get_by_role("button", name="Save and apply to the past").click()
+        expect(page.locator("dl")).to_contain_text("Basisdct")
+        expect(page.get_by_text("0 pending")).to_be_visible()
+        assert next(owner.feed(device_id=device.id)).settings["basis"] == "dct"
+
+
+def test_the_fleet_page_finds_one_device_in_a_thousand(start, page):
+    cluster = start(workers=[])
+    for number in range(1000):
+        device = cluster.http.post(
+            "/v1/devices", json={"name": f"unit {number}", "settings": SETTINGS}
+        ).json()
+        if number == 7:
+            cluster.client(device["token"]).post(f"/v1/devices/{device['id']}/frames", content=b"short")
+    page.goto(f"{cluster.url}/#/devices")
+    expect(page.get_by_text("1 failing, 0 stale, 999 never")).to_be_visible()
+    page.get_by_label("Sort by").select_option("state")
+    expect(page.locator(".grid > *").first).to_have_text(re.compile("unit 7failing.*signs holds 5 bytes"))
+    page.get_by_label("Find").fill("UNIT 99")
+    expect(page.locator(".grid > *")).to_have_count(11)
