@@ -36,7 +36,7 @@ def progress_bar(shown: bool = True) -> Progress:
         MofNCompleteColumn(),
         TimeRemainingColumn(elapsed_when_finished=True),
     )
-    return Progress(*columns, console=Console(stderr=True), disable=not shown)
+    return Progress(*columns, console=Console(stderr=True, quiet=not shown), disable=not shown)
 
 
 def read_folds(text: str, *words: str) -> Any:

@@ -12,7 +12,7 @@ def test_results_come_in_frame_order_as_lines_and_as_an_array(http):
     done = solve(http, request, BATCHES)
     lines, array = results(http, done["id"]), results(http, done["id"], format="npy")
     assert (done["counts"], done["metadata"]) == (
-        {"total": 700, "succeeded": 700, "failed": 0},
+        {"total": 700, "succeeded": 700, "failed": 0, "unreliable": 0},
         request["metadata"],
     )
     assert [line["index"] for line in lines] == list(range(700))
@@ -33,7 +33,10 @@ def test_a_bad_frame_fails_alone(http):
     ]
     done = solve(http, as_batch(job(), 1) | {"frames": frames}, BATCHES)
     lines = results(http, done["id"], view="summary")
-    assert (done["status"], done["counts"]) == ("succeeded", {"total": 5, "succeeded": 3, "failed": 2})
+    assert (done["status"], done["counts"]) == (
+        "succeeded",
+        {"total": 5, "succeeded": 3, "failed": 2, "unreliable": 0},
+    )
     assert (lines[1]["status"], lines[1]["label"], lines[1]["error"]["field"]) == ("failed", "short", "signs")
     assert lines[4]["result"]["diagnostics"]["reliable"]
     estimates, signals = (

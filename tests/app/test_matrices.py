@@ -74,7 +74,7 @@ def test_the_same_numbers_have_the_same_id_in_every_format(http):
         (pickle.dumps(SMALL), "never opened"),
         (mat(A=SMALL, B=SMALL), "one of 'A', 'B'"),
         (mat(A=SMALL)[:150], "damaged"),
-        (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(512), "-v7"),
+        (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(512), "v7.3 file is damaged"),
         (b"1,2,3\n4,5\n6,7,8\n", "line 2"),
         (b"1,2,3\n4,5,6\n7,8,9\n1,2", "line 4"),
         (b"a,b,c\n1.5,2,\n7,3,\n2,9,\n", "column 3"),

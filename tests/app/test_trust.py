@@ -110,7 +110,7 @@ def test_a_sparse_matrix_is_taken_and_no_snr_is_claimed_on_it(client):
 
 def test_the_estimated_snr_is_honest_on_awkward_signals():
     excess = np.concatenate(
-        [awkward.overstatements(awkward.signal_trials(name, 12)) for name in awkward.SIGNALS]
+        [awkward.overstatements(awkward.signal_trials(name, 32)) for name in awkward.SIGNALS]
     )
     assert np.mean(excess > awkward.OVERSTATED_DB) < 0.04
     assert np.isnan(excess).mean() < 0.15

@@ -52,7 +52,7 @@ def test_the_chance_of_a_one_is_the_mass_of_the_even_cells(p, deviation):
     [(500, 6, 0, 50), (1000, 14, 0, 90), (1000, 10, 0.05, 65), (4000, 16, 0, 115)],
 )
 def test_folds_give_far_more_and_say_how_much(m, folds, flips, least):
-    solved = [(trial.x, trial.solve()) for trial in spikes(15, m, folds, flips=flips)]
+    solved = [(trial.x, trial.solve()) for trial in spikes(50, m, folds, flips=flips)]
     figures = [snr_db(x, result.estimate) for x, result in solved]
     assert np.median(figures) > least
     seen = [result.diagnostics for _, result in solved]

@@ -114,7 +114,7 @@ def test_without_redis_a_submit_gets_503_and_then_all_recovers_by_itself(cluster
 
     cluster.redis.start() if outage == "down" else cluster.redis.popen.send_signal(signal.SIGCONT)
     assert reach(cluster.http, running, "running")["attempts"] == 1
-    assert cluster.holder_of(running) == holder
+    assert eventually(lambda: cluster.holder_of(running)) == holder
     cluster.http.delete(f"/v1/jobs/{running}")
     assert solve(cluster.http, job())["status"] == "succeeded"
 
@@ -217,7 +217,12 @@ def test_in_a_batch_only_the_frame_that_kills_fails(cluster):
     for culprit in ("0000000:4", "0000001:1", "0000001:1"):
         task = f"{batch_id}:{culprit}"
         holder = kill_holder(cluster, task, holder)
-    assert ended(cluster.http, batch_id, BATCHES)["counts"] == {"total": 64, "succeeded": 63, "failed": 1}
+    assert ended(cluster.http, batch_id, BATCHES)["counts"] == {
+        "total": 64,
+        "succeeded": 63,
+        "failed": 1,
+        "unreliable": 0,
+    }
     assert results(cluster.http, batch_id, view="summary")[1]["error"]["code"] == "worker_crashed"
 
 

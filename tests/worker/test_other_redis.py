@@ -59,7 +59,7 @@ def test_the_documented_acl_is_enough(cluster):
     cluster.store.execute_command("ACL", "SETUSER", *rule.split())
     http, *_ = connect_as(cluster, cluster.redis_url.replace("//", "//onebit:PASSWORD@"))
     assert use_everything(http)["warnings"] == []
-    assert [entry for entry in cluster.store.acl_log() if "client|" not in entry["object"]] == []
+    assert [entry for entry in cluster.store.acl_log() if "client|" not in str(entry["object"])] == []
 
 
 def test_an_acl_without_dangerous_commands_works_and_says_what_is_unchecked(cluster):
