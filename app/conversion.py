@@ -1,4 +1,4 @@
-"""Converts an uploaded matrix in a process of its own.
+"""Converts an uploaded file in a process of its own.
 
 Parsing a large CSV or .mat file takes gigabytes and many seconds, and a damaged .mat file can crash
 the library that reads it. Neither may touch the process that accepts frames.
@@ -9,6 +9,7 @@ import json
 import sys
 from pathlib import Path
 from subprocess import DEVNULL, PIPE
+from typing import Any, Literal
 
 from app.schemas.requests import MatrixQuery
 from core.errors import InvalidInputError, TooLargeError
@@ -20,8 +21,12 @@ async def convert_matrix(
 ) -> tuple[str, int, int]:
     """Write the matrix to `target` as float64 rows. Returns its id, m and n."""
     limits = settings.max_m, settings.max_n, settings.max_float_entries
-    order = json.dumps([str(source), str(target), query.variable, query.decimal, limits])
-    command = sys.executable, "-P", "-m", "core.files.matrix", order
+    report = await convert("matrix", [str(source), str(target), query.variable, query.decimal, limits])
+    return report["id"], report["m"], report["n"]
+
+
+async def convert(what: Literal["matrix", "examples"], order: list[Any]) -> dict[str, Any]:
+    command = sys.executable, "-P", "-m", f"core.files.{what}", json.dumps(order)
     process = await asyncio.create_subprocess_exec(*command, stdout=PIPE, stderr=DEVNULL)
     try:
         output, _ = await process.communicate()
@@ -30,10 +35,10 @@ async def convert_matrix(
             process.kill()
     if process.returncode:
         raise InvalidInputError(
-            "the matrix file is damaged, or too large for the memory at hand", field="matrix"
+            f"the {what} file is damaged, or too large for the memory at hand", field=what
         )
-    report = json.loads(output)
+    report: dict[str, Any] = json.loads(output)
     if "detail" in report:
         kind = TooLargeError if report["code"] == TooLargeError.code else InvalidInputError
-        raise kind(report["detail"], field=report["field"] or "matrix")
-    return report["id"], report["m"], report["n"]
+        raise kind(report["detail"], field=report["field"] or what)
+    return report

@@ -60,6 +60,15 @@ def render_batch_frame(work: Work, index: int, stored: StoredFrame, view: View) 
     return {"index": index, "status": status, "folds": folds} | _render_frame(work.settings, stored, view)
 
 
+def render_profile(snapshot: Snapshot) -> answers.Profile:
+    work, outcome = snapshot.work, snapshot.first.outcome
+    summary = known_to(answers.Profile, outcome.read_summary() if outcome else {})
+    progress = 1.0 if outcome else work.progress
+    return answers.Profile(
+        work.id, work.status, _time(work.created), progress, work.metadata or {}, **summary
+    )
+
+
 def render_matrix(matrix: Matrix) -> answers.Matrix:
     return answers.Matrix(matrix.id, matrix.m, matrix.n, _time(matrix.created))
 
@@ -71,6 +80,10 @@ def render_device(device: Device, token: str | None = None) -> answers.Device:
         "last_seen_at": _time(device.last_seen),
         "revoked": not device.token_hash,
         "state": device.state,
+        "profile_id": (profile_id := device.settings.options.profile_id),
+        "estimated_gain_db": device.learning.get("gain_db")
+        if profile_id == device.learning.get("adopted")
+        else None,
         "frames_missing": device.frames_missing,
         "frames_unreliable": device.counts["unreliable"],
         "frames_pending": device.counts["pending"],
@@ -121,4 +134,4 @@ def _time(milliseconds: int | None) -> Any:
 
 
 def _echo(settings: JobSettings) -> dict[str, Any]:
-    return settings.to_json() | {"folds": settings.options.folds}
+    return settings.to_json() | {"folds": settings.options.folds, "profile_id": settings.options.profile_id}

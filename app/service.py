@@ -66,18 +66,22 @@ class Service:
         return states
 
     async def forget_owner(self, owner: str) -> None:
-        """Matrices go last, since the rest may use them."""
+        """Profiles and matrices go last, since the rest may use them."""
         for kind in Kind:
+            if kind == Kind.PROFILE:
+                await self._clear(self.devices, owner)
             cursor: int | None = 2**53
             while cursor:
                 snapshots, cursor = await self.records.page(kind, Caller(owner), None, cursor, 500)
                 for work, _ in snapshots:
                     with suppress(NotFoundError):  # it has just expired
                         await self.records.delete(kind, Caller(owner), work.id)
-        for shelf in (self.devices, self.matrices):
-            while things := (await shelf.page(owner, None, 500))[0]:
-                for thing in things:
-                    await shelf.delete(owner, thing.id)
+        await self._clear(self.matrices, owner)
+
+    async def _clear(self, shelf: Devices | Matrices, owner: str) -> None:
+        while things := (await shelf.page(owner, None, 500))[0]:
+            for thing in things:
+                await shelf.delete(owner, thing.id)
 
     def _audit(self) -> list[Notice]:
         with connect(self.settings) as client:

@@ -27,7 +27,7 @@ def reconstruct(
     y, rule = packed.unpack(), make_rule(options.folds, system.phi)
     if norm == 0 and y.max() < 1:
         return _flat(system)
-    fit = yield from solve(system, y, options, rule)
+    fit = yield from solve(system, y, replace(options, norm=norm) if options.profile else options, rule)
     if fit.belief and not system.phi.notices and system.n >= _SHORTEST_ROUNDED:
         fit = replace(fit, coefficients=fit.coefficients.rounded(fit.belief.snr_db))
     estimate = fit.coefficients.estimate(system.basis)
@@ -64,6 +64,7 @@ def _diagnose(system: System, y: Signs, options: Options, fit: Fit, wrong: int) 
         reliable=reliable,
         estimated_snr_db=round(fit.belief.snr_db, 2) if fit.belief else None,
         estimated_flip_rate=round(fit.belief.flip_rate, 4) if fit.belief else None,
+        profile_used=bool(fit.belief and fit.belief.profile_used),
     )
 
 

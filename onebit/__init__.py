@@ -11,7 +11,7 @@ from onebit.library.errors import (
     UnreachableError,
     WaitTimeoutError,
 )
-from onebit_protocol.answers import Batch, Device, Diagnostics, Job, Matrix, Notice, Result
+from onebit_protocol.answers import Batch, Device, Diagnostics, Job, Matrix, Notice, Profile, Result
 from onebit_protocol.moved import moved_from
 
 __getattr__ = moved_from(__name__)
@@ -27,6 +27,7 @@ __all__ = [
     "Matrix",
     "Notice",
     "OneBitError",
+    "Profile",
     "Recording",
     "RequestError",
     "Result",

@@ -105,6 +105,7 @@ class Diagnostics(_Answer):
     reliable: bool
     estimated_snr_db: float | None
     estimated_flip_rate: float | None
+    profile_used: bool = False
 
 
 @dataclass(frozen=True)
@@ -181,6 +182,24 @@ class Batch(_Work):
 
 
 @dataclass(frozen=True)
+class Profile(_Answer):
+    id: str
+    status: _Status
+    created_at: _Time
+    progress: float
+    source: dict[str, str]
+    """Its `batch_id` or `device_id`, or what kind of file was `uploaded`."""
+    error: Error | None = None
+    frames: int | None = None
+    estimated_gain_db: float | None = None
+    """If it was learned from bits: on frames that it did not study."""
+
+    @property
+    def ended(self) -> bool:
+        return self.status not in (Status.QUEUED, Status.RUNNING)
+
+
+@dataclass(frozen=True)
 class Matrix(_Answer):
     id: str
     m: int
@@ -206,3 +225,7 @@ class Device(_Answer):
     frames_unreliable: int = 0
     frames_pending: int = 0
     last_refusal: Refusal | None = None
+    learn: bool = False
+    profile_id: str | None = None
+    estimated_gain_db: float | None = None
+    """Of a profile that it has learned by itself."""

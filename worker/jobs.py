@@ -20,6 +20,8 @@ from onebit_protocol.phi import Phi
 class Kind(StrEnum):
     JOB = "job"
     BATCH = "batch"
+    PROFILE = "profile"
+    """Work of one frame, whose bits are what to learn from and whose outcome is the profile."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class JobSettings(Phi):
         del flat["options"]
         if not self.options.folds:  # an idempotency key stands for these bytes, and older ones lack it
             flat.pop("folds", None)
+        if not self.options.profile_id:
+            flat.pop("profile_id", None)
         return flat | {"seed": None if self.seed is None else str(self.seed)}
 
     @classmethod
@@ -65,7 +69,9 @@ class JobSettings(Phi):
     @property
     def uses(self) -> dict[str, str]:
         """The id of each owned thing that it needs, by kind."""
-        return {"matrix": self.matrix_id or ""}
+        return {"matrix": self.matrix_id or ""} | (
+            {"profile": used} if (used := self.options.profile_id) else {}
+        )
 
     @property
     def is_light(self) -> bool:

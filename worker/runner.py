@@ -40,6 +40,7 @@ class Runner:
         systems = Systems(
             settings.matrix_cache_bytes,
             lambda *key: self._despite_outages(lambda: self._leases.read_matrix(*key)),
+            lambda profile_id: self._despite_outages(lambda: self._leases.read_profile(profile_id)),
         )
         self._solver = Solver(systems, settings.time_limit_seconds, self._between_slices)
         self._leave_by = self._turn_ends = math.inf
@@ -105,7 +106,7 @@ class Runner:
 
     def _end_turn(self, tenure: Tenure) -> None:
         """A batch's frame may take minutes, so it stands still for a turn if live frames are next."""
-        if tenure.task.kind == Kind.BATCH:
+        if tenure.task.kind != Kind.JOB:
             began, tenure.is_lent = time.monotonic(), True
             try:
                 self.drain("jobs", until=began + TURN_SECONDS)

@@ -3,17 +3,21 @@
 import logging
 import time
 from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
 
 from core.decoders import Steps
 from core.errors import OneBitError
 from core.reconstruct import reconstruct
-from core.results import Reconstruction
 from onebit_protocol import known_to
 from worker.heartbeat import Tenure
-from worker.jobs import Failure, Upload
+from worker.jobs import Failure, Kind, Upload
+from worker.learning import learn
 from worker.logs import log
 from worker.outcomes import Outcome
 from worker.systems import Systems
+
+Result = TypeVar("Result")
 
 
 class Solver:
@@ -25,6 +29,10 @@ class Solver:
     def solve_or_fail(self, tenure: Tenure, index: int) -> Outcome:
         try:
             upload = tenure.task.read_upload(index)
+            if tenure.task.kind == Kind.PROFILE:
+                return self._supervise(
+                    learn(upload, tenure.task.settings, tenure.task.owner, self._systems), tenure
+                )
             if not upload.frame.refusal:
                 return self._solve(tenure, upload)
             failure = Failure(**known_to(Failure, upload.frame.refusal))
@@ -46,7 +54,8 @@ class Solver:
         system = self._systems.get(owner, settings)
         ready = tenure.clock()
         others = self._systems.rivals(owner, settings), self._systems.lengths(owner, settings)
-        steps = reconstruct(system, upload.packed(settings), settings.options, *others, upload.frame.norm)
+        options = replace(settings.options, profile=self._systems.profile(settings))
+        steps = reconstruct(system, upload.packed(settings), options, *others, upload.frame.norm)
         result = self._supervise(steps, tenure)
         timing = {
             "queue_ms": float(tenure.task.queue_ms),
@@ -55,7 +64,7 @@ class Solver:
         }
         return Outcome.success(result, timing, upload.frame, packed=int(tenure.task.stored_format) >= 3)
 
-    def _supervise(self, steps: Steps[Reconstruction], tenure: Tenure) -> Reconstruction:
+    def _supervise(self, steps: Steps[Result], tenure: Tenure) -> Result:
         """The limit is on CPU time, so that sharing a core with another caller's work cannot fail a frame."""
         used = 0.0
         while used <= self._time_limit:
@@ -63,7 +72,7 @@ class Solver:
             try:
                 tenure.progress = next(steps)
             except StopIteration as end:
-                result: Reconstruction = end.value
+                result: Result = end.value
                 return result
             used += time.thread_time() - began
             self._between_slices(tenure)

@@ -14,23 +14,37 @@ from core.linear_maps.operator import Operator
 from core.linear_maps.system import System
 from core.linear_maps.uploaded import from_matrix
 from core.mismatch import likely_lengths
+from core.profiles.mixture import Mixture
 from onebit_protocol.phi import Phi
 from worker.jobs import JobSettings
 
-_OBJECT_BYTES = 4096
+_OBJECT_BYTES, _MOST_PROFILES = 4096, 128
 _LARGEST_RIVAL = 1 << 23
 _LONGEST_RIVAL = 1 << 18
 """Entries, and m + n, past which trying the other settings would cost far more than the job itself."""
 
 
 class Systems:
-    def __init__(self, budget_bytes: int, read_matrix: Callable[[str, str], Floats]) -> None:
+    def __init__(
+        self,
+        budget_bytes: int,
+        read_matrix: Callable[[str, str], Floats],
+        read_profile: Callable[[str], bytes] | None = None,
+    ) -> None:
         self._cache: LRUCache[tuple[Phi, str], System] = LRUCache(
             budget_bytes, getsizeof=lambda system: system.nbytes + _OBJECT_BYTES
         )
         self._oversized: dict[tuple[Phi, str], System] = {}
         """The last that was too large for the cache. Solving with it took that memory anyway."""
-        self._read_matrix = read_matrix
+        self._read_matrix, self._read_profile = read_matrix, read_profile
+        self._profiles: LRUCache[str, Mixture] = LRUCache(_MOST_PROFILES)
+
+    def profile(self, settings: JobSettings) -> Mixture | None:
+        if not ((profile_id := settings.options.profile_id) and self._read_profile):
+            return None
+        if profile_id not in self._profiles:
+            self._profiles[profile_id] = Mixture.from_bytes(self._read_profile(profile_id))
+        return self._profiles[profile_id]
 
     def get(self, owner: str, settings: JobSettings) -> System:
         # A matrix's id follows from its content, and the job's owner was checked on the way in.

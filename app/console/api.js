@@ -18,7 +18,7 @@ async function attempt(path, { method, query = {}, body, signal, read = (answer)
   try {
     const answer = await fetch(given.size ? `${path}?${given}` : path, {
       method,
-      body: body && JSON.stringify(body),
+      body: body instanceof Blob ? body : body && JSON.stringify(body),
       headers: storedKey() ? { Authorization: `Bearer ${storedKey()}` } : {},
       signal: signal ? AbortSignal.any([signal, silence.signal]) : silence.signal,
     });

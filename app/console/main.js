@@ -9,12 +9,14 @@ import { showDevices } from "./views/devices.js";
 import { showHealth } from "./views/health.js";
 import { showJob } from "./views/job.js";
 import { showJobs } from "./views/jobs.js";
+import { showProfile, showProfiles } from "./views/profiles.js";
 import { showTry } from "./views/try.js";
 
 const SECTIONS = new Map([
   ["jobs", { list: showJobs, item: showJob }],
   ["devices", { list: showDevices, item: showDevice }],
   ["batches", { list: showBatches, item: showBatch }],
+  ["profiles", { list: showProfiles, item: showProfile }],
   ["health", { list: showHealth }],
   ["try", { list: showTry }],
 ]);

@@ -58,6 +58,7 @@ export function describeFit({ algorithm, diagnostics: seen, timing, warnings }) 
     `The estimate ${seen.consistent ? "agrees with every bit" : `contradicts ${differing}`}.`,
     seen.estimated_snr_db !== null && `The decoder puts its own SNR at ${decibels(seen.estimated_snr_db)}.`,
     seen.estimated_flip_rate !== null && `It thinks that the link flipped ${percent(seen.estimated_flip_rate)} of the bits.`,
+    seen.profile_used && "The profile explained the bits best, and was used.",
     `${algorithm} stopped after ${count(seen.iterations)} iterations, ${STOPS[seen.stop_reason]}.`,
     `It waited ${milliseconds(timing.queue_ms)} in the queue, and took ${milliseconds(timing.solve_ms)} to solve.`,
   ].filter(Boolean);

@@ -18,7 +18,8 @@ from app.schemas.settings import SettingsRequest
 from app.service import Service
 from app.spools import Later, new_spool, pieces_of, spooled
 from core.errors import InvalidInputError, OneBitError
-from worker.jobs import Caller, JobSettings, Kind
+from worker.errors import NotFoundError
+from worker.jobs import Caller, JobSettings, Kind, Status
 from worker.store.bulk import LARGE_BYTES, Bulk
 from worker.store.devices import Device
 from worker.store.matrices import Matrix
@@ -58,6 +59,7 @@ class Context:
         limits = self.service.settings
         matrix = asked.matrix_id and await self.service.matrices.find(self.caller.owner, asked.matrix_id)
         try:
+            await self._check_profile(asked.profile_id)
             return asked.resolve(limits, matrix or None)
         except OneBitError:
             key = self.idempotency_key
@@ -70,6 +72,20 @@ class Context:
             update={name: max(getattr(limits, name), size) for name, size in sizes.items()}
         )
         return asked.resolve(allowed, Matrix(then.matrix_id or "", then.m, then.n, 0))
+
+    async def _check_profile(self, profile_id: str | None) -> None:
+        try:
+            found = profile_id and await self.service.records.get(
+                Kind.PROFILE, Caller(self.caller.owner), profile_id
+            )
+        except NotFoundError:
+            raise InvalidInputError(
+                "profile_id names no profile; learn one at /v1/profiles", field="profile_id"
+            ) from None
+        if found and found.work.status != Status.SUCCEEDED:
+            raise InvalidInputError(
+                f"profile_id names a profile that is {found.work.status}", field="profile_id"
+            )
 
 
 class GuardedRoute(APIRoute):
@@ -102,7 +118,9 @@ class GuardedRoute(APIRoute):
         service: Service = request.app.state.service
         caller, device = await service.gate.admit(request.headers)
         if device and not self.admits_devices:
-            raise ForbiddenError("A device's token can only upload frames and read that device's jobs.")
+            raise ForbiddenError(
+                "A device's token can only upload frames and read that device's jobs and feed."
+            )
         is_upload = self.admits_devices and request.method == "POST"
         if not (is_upload or self.body_field):
             request.scope["onebit"] = Context(service, request, caller, device)

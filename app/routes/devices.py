@@ -7,6 +7,7 @@ from fastapi import APIRouter, Query, Response
 
 from app.bodies import parse_json
 from app.forms import read_url_encoded
+from app.learning import advance
 from app.problems import ForbiddenError, UnauthorizedError
 from app.rendering import json_response, page_response, render_device
 from app.routes.context import Call, DeviceRoute, GuardedRoute
@@ -57,7 +58,8 @@ async def list_devices(call: Call, query: Annotated[DevicePageQuery, Query()]) -
 
 @router.get("/{device_id}", response_model=Device)
 async def read_a_device(call: Call, device_id: str) -> Response:
-    return json_response(render_device(await call.service.read_device(call.caller.owner, device_id)))
+    device = await call.service.read_device(call.caller.owner, device_id)
+    return json_response(render_device(await advance(call.service, device)))
 
 
 @router.patch("/{device_id}", response_model=Device)
@@ -94,7 +96,10 @@ async def upload_a_frame(call: Call, device_id: str, query: Annotated[DeviceFram
         raise UnauthorizedError("Send the device's token as `Authorization: Bearer TOKEN`.")
     if call.device.id != device_id:
         raise ForbiddenError("The token belongs to another device.")
-    settings, content_type = call.device.settings, call.request.headers.get("content-type", "")
+    settings, content_type = (
+        (await advance(call.service, call.device)).settings,
+        call.request.headers.get("content-type", ""),
+    )
     if isinstance(body := call.body, bytes):
         # JSON and forms are always longer than the bits, so they are known even if `curl -d` mislabels them.
         has_fields = len(body) != packed_size(settings.m) and b"signs" in body

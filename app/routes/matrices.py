@@ -4,7 +4,7 @@ import shutil
 from collections.abc import AsyncIterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Annotated, BinaryIO
+from typing import Annotated, BinaryIO, TypeVar
 
 from fastapi import APIRouter, Query, Response
 from fastapi.concurrency import run_in_threadpool
@@ -23,6 +23,7 @@ from worker.store.matrices import Matrices
 
 router = APIRouter(prefix="/v1/matrices", tags=["matrices"], route_class=GuardedRoute)
 
+Asked = TypeVar("Asked", bound=MatrixQuery)
 _HEADER_ALLOWANCE = 4096
 """So that a matrix of exactly the limit fits with its file's header."""
 _FILE = {
@@ -39,7 +40,7 @@ async def upload_a_matrix(call: Call, query: Annotated[MatrixQuery, Query()]) ->
         uploaded, converted = Path(folder, "uploaded"), Path(folder, "converted")
         limit = service.settings.max_matrix_bytes + _HEADER_ALLOWANCE
         with uploaded.open("wb") as file:
-            query = await _save(call, stream_body(call.request, limit), file, query)
+            query = await save_upload(call, stream_body(call.request, limit), file, query)
         async with service.conversions:
             matrix_id, m, n = await convert_matrix(uploaded, converted, query, service.settings)
         with converted.open("rb") as content:
@@ -47,7 +48,7 @@ async def upload_a_matrix(call: Call, query: Annotated[MatrixQuery, Query()]) ->
     return json_response(render_matrix(matrix), 201)
 
 
-async def _save(call: Call, pieces: AsyncIterator[bytes], file: BinaryIO, query: MatrixQuery) -> MatrixQuery:
+async def save_upload(call: Call, pieces: AsyncIterator[bytes], file: BinaryIO, query: Asked) -> Asked:
     """The fields of a form are the query's."""
     if not is_multipart(call.request.headers):
         async for piece in pieces:
@@ -56,10 +57,10 @@ async def _save(call: Call, pieces: AsyncIterator[bytes], file: BinaryIO, query:
     async with multipart(call.request.headers, pieces, most_fields=2) as form:
         if (attached := lone_file(form)) is None:
             raise InvalidInputError(
-                "the form must hold one matrix file, as from curl -F file=@phi.npy", field="matrix"
+                "the form must hold one file, as from curl -F file=@phi.npy", field="matrix"
             )
         await run_in_threadpool(shutil.copyfileobj, attached.file, file)
-        return validate(MatrixQuery, dict(query) | {k: v for k, v in form.items() if isinstance(v, str)})
+        return validate(type(query), dict(query) | {k: v for k, v in form.items() if isinstance(v, str)})
 
 
 list_matrices, read_a_matrix, delete_a_matrix = add_owned_routes(

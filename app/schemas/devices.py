@@ -40,11 +40,15 @@ class _DeviceFields(Strict):
         None, description="Beyond this, its oldest ended frames are forgotten."
     )
     dev_eui: Annotated[str, StringConstraints(pattern="^[0-9A-Fa-f]{16}$", to_lower=True)] | None = None
+    learn: bool | None = Field(
+        None, description="Learn a profile from its own frames, and use it if it helps."
+    )
 
     def described(self) -> dict[str, Any]:
         """The fields that were given, but for the settings."""
         given = {name: getattr(self, name) for name in self.model_fields_set - {"settings"}}
-        return given | ({"channels": self.channels or []} if "channels" in given else {})
+        defaults = {"channels": [], "learn": False}
+        return {name: defaults.get(name) if value is None else value for name, value in given.items()}
 
 
 class DeviceRequest(_DeviceFields):

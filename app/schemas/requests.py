@@ -176,6 +176,17 @@ class MatrixQuery(Strict):
     )
 
 
+class ProfileQuery(MatrixQuery, WaitQuery):
+    variable: Label | None = Field(
+        None, description="Which column, channel or variable, if there are several."
+    )
+
+
+class ProfileRequest(Strict):
+    batch_id: Id | None = None
+    device_id: Id | None = None
+
+
 class PlanQuery(Strict):
     n: int = Field(ge=1, le=2**32, examples=[1000])
     sparsity: int = Field(ge=1, le=2**32, examples=[10])

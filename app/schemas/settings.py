@@ -51,6 +51,7 @@ class SettingsRequest(Strict):
         None,
         description="Levels of folded bits, which need bayes, a seed and a norm. Default: 0, plain signs.",
     )
+    profile_id: Id | None = Field(None, description="A learned prior for bayes. It is used where it helps.")
     ttl_seconds: Count | None = Field(None, description="How long to keep the result.")
 
     def resolve(self, limits: Settings, matrix: Matrix | None) -> JobSettings:

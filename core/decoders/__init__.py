@@ -9,12 +9,13 @@ from functools import cache
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Literal, TypeAlias, TypeVar
 
-from core.arrays import Signs
+from core.arrays import Floats, Signs
 from core.results import Coefficients, StopReason
 
 if TYPE_CHECKING:
     from core.bit_rules import BitRule
     from core.linear_maps.system import System
+    from core.profiles.mixture import Mixture
 
 _load = cache(resolve_name)
 Outcome = TypeVar("Outcome")
@@ -39,7 +40,7 @@ ALGORITHMS = {
     "biht-l2": Algorithm(_BIHT, _BIHT_OPTIONS),
     "biht-hinge": Algorithm(_BIHT, _BIHT_OPTIONS | {"margin"}),
     "biht-hybrid": Algorithm(_BIHT, _BIHT_OPTIONS),
-    "bayes": Algorithm("core.decoders.bayes.solver:solve", frozenset({"folds"}), sparse=False),
+    "bayes": Algorithm("core.decoders.bayes.solver:solve", frozenset({"folds", "profile_id"}), sparse=False),
 }
 
 
@@ -56,6 +57,11 @@ class Options:
     margin: float | None = None
     known_support: tuple[int, ...] | None = None
     folds: int = 0
+    profile_id: str | None = None
+    profile: "Mixture | None" = None
+    """What that id stands for, once a worker has fetched it."""
+    norm: float | None = None
+    """The frame's, since a profile knows the signal at its own scale."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +77,9 @@ class Belief:
     length: float = 1.0
     """The signal's norm over the one that the bits were taken with. Plain signs say nothing of it."""
     is_sparse: bool = False
+    profile_used: bool = False
+    view: tuple[Floats, float] | None = None
+    """The coefficients plus white noise, as the prior last saw them, and that noise's variance."""
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,16 @@
 """What `bayes` may assume of a signal's coefficients. Each prior learns its parameters from the frame."""
 
+import math
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, cast
 
 from core.arrays import Floats
 from core.bases import Basis
 from core.decoders import Options
+from core.priors.patches import PatchPrior
 from core.priors.sparse import SparsePrior
 from core.priors.spectrum import SpectrumPrior
+from core.profiles.mixture import WIDTH, Mixture
 
 
 class Prior(Protocol):
@@ -24,6 +27,8 @@ class Candidate(NamedTuple):
     """Nats by which a prior with more to learn must win."""
     has_zeros: bool = False
     """Whether it offers what `SparsePrior` does, so that its answer can be refined."""
+    enough: tuple[float, float] = math.inf, math.inf
+    """Iterations past which a costly prior gains nothing, on plain signs and on folded bits."""
 
 
 PRIORS = (
@@ -32,3 +37,12 @@ PRIORS = (
     ),
     Candidate(lambda basis, asked: SpectrumPrior(basis.bands, wary=asked.folds > 0), handicap=8.0),
 )
+PROFILE = Candidate(
+    lambda basis, asked: PatchPrior(basis, cast(Mixture, asked.profile), asked.norm),
+    handicap=12.0,
+    enough=(12, 36),
+)
+
+
+def candidates(basis: Basis, asked: Options) -> tuple[Candidate, ...]:
+    return (*PRIORS, PROFILE) if asked.profile and basis.n >= WIDTH else PRIORS

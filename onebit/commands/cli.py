@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from core.errors import OneBitError as ServiceError
-from onebit.commands import demo, devices, encode, matrix, plan, prune, reproduce, serve, submit
+from onebit.commands import demo, devices, encode, learn, matrix, plan, prune, reproduce, serve, submit
 from onebit.commands.terminal import complain
 from onebit.library.errors import OneBitError as ClientError
 from onebit.library.errors import RequestError
@@ -22,6 +22,7 @@ for command in (
     encode.encode,
     submit.submit,
     matrix.upload_matrix,
+    learn.learn,
     devices.register,
     devices.download,
     devices.follow,

@@ -33,6 +33,8 @@ def register(
         int, Option(help="Beyond this, the oldest frames are forgotten.")
     ] = _USUAL_HISTORY,
     dev_eui: str | None = None,
+    profile_id: str | None = None,
+    learn: Annotated[bool, Option("--learn", help="Let it learn a profile from its own frames.")] = False,
     url: Url = DEFAULT_URL,
     api_key: ApiKey = None,
     patience: Patience = 20,
@@ -41,7 +43,9 @@ def register(
     settings = {"n": n, "m": m, "seed": seed, "generator": generator, "basis": basis, "folds": folds}
     fields = {"sample_rate": rate, "channels": channel, "history_bytes": history_bytes, "dev_eui": dev_eui}
     with Client(url, api_key, patience=patience) as client:
-        device = client.register_device(name, **settings, **fields, ttl_seconds=ttl_seconds)
+        device = client.register_device(
+            name, **settings, **fields, ttl_seconds=ttl_seconds, profile_id=profile_id, learn=learn
+        )
     say(f"Registered {device.id}, for the {generator} generator. Its token is shown only this once.")
     typer.echo(to_json(device.to_json()))
 

@@ -64,6 +64,7 @@ def encode(
         str,
         Option(help="1 to 16; auto, to try each frame on the decoder; or sensor, for the C library's rule."),
     ] = "0",
+    profile_id: Annotated[str | None, Option(help="From onebit learn.")] = None,
     all_columns: Annotated[bool, Option("--all-columns", help="Take every signal in the file.")] = False,
     missing: Annotated[
         list[float] | None, Option(help="A number that marks a missing sample. May be repeated.")

@@ -35,6 +35,7 @@ def submit(
     api_key: ApiKey = None,
     patience: Patience = 20,
     strict: Annotated[bool, typer.Option("--strict", help="Also fail if any frame is unreliable.")] = False,
+    profile_id: Annotated[str | None, typer.Option(help="Decode the request with this profile.")] = None,
 ) -> None:
     """Send a batch request, wait for it, and write the recording. Exits with 1 if any frame failed."""
     from core.files.framing import Outline
@@ -54,7 +55,7 @@ def submit(
         if out:
             check_target(out, outline)
         if body:
-            batches = _send(client, body)
+            batches = _send(client, body | ({"profile_id": profile_id} if profile_id else {}))
         _follow(client, batches)
         lines = [line for each in batches for line in client.batch_lines(each.id, "summary")]
         failed, unreliable = _report(lines)

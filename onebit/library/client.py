@@ -18,6 +18,7 @@ from onebit.library.batches import BatchResults, batch_request, split_frames
 from onebit.library.devices import DeviceCalls
 from onebit.library.encoder import Frame
 from onebit.library.errors import JobFailedError, OneBitError, RequestError, WaitTimeoutError
+from onebit.library.profiles import ProfileCalls
 from onebit.library.transport import Transport, path_of, read_json, to_json
 from onebit_protocol.answers import Batch, Error, Job, Matrix, Result
 
@@ -25,7 +26,7 @@ DEFAULT_URL = "http://127.0.0.1:8000"
 _LONGEST_WAIT, _PROGRESS_SECONDS = 30.0, 0.5
 
 
-class Client(DeviceCalls):
+class Client(DeviceCalls, ProfileCalls):
     """`url` and `api_key` default to ONEBIT_URL and ONEBIT_API_KEY.
 
     A request that meets an outage or a busy service is repeated for up to `patience` seconds. Each

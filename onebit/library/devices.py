@@ -25,7 +25,7 @@ Edge: TypeAlias = datetime | str | float | None
 """A time, as a datetime, RFC 3339 or Unix seconds. With no sample rate, a number is a sample's."""
 
 MISSED = "Some jobs expired or were deleted before the feed was read."
-_OWN_FIELDS = ("name", "sample_rate", "channels", "history_bytes", "dev_eui")
+_OWN_FIELDS = ("name", "sample_rate", "channels", "history_bytes", "dev_eui", "learn")
 _FEED_WAIT, _FEED_PAGE = 30, 100
 
 
@@ -49,7 +49,7 @@ class DeviceCalls:
     _transport: Transport
 
     def register_device(self, name: str, **settings: Any) -> Device:
-        """Also takes sample_rate, channels, history_bytes and dev_eui."""
+        """Also takes sample_rate, channels, history_bytes, dev_eui and learn."""
         body = _device_body(settings | {"name": name})
         return Device.from_json(
             self._transport.call("POST", "/v1/devices", read_json, body=body, repeatable=False)
@@ -59,11 +59,7 @@ class DeviceCalls:
         return Device.from_json(self._call("GET", device_id))
 
     def devices(self, q: str | None = None, state: DeviceState | None = None) -> Iterator[Device]:
-        query: dict[str, Any] = {"q": q, "state": state, "limit": 500}
-        while query.get("cursor", True):
-            page = self._transport.call("GET", "/v1/devices", read_json, query=query)
-            yield from map(Device.from_json, page["items"])
-            query["cursor"] = page["next_cursor"]
+        return map(Device.from_json, self._transport.items("/v1/devices", q=q, state=state))
 
     def change_device(self, device_id: str, **changes: Any) -> Device:
         """A None clears a field."""

@@ -53,6 +53,13 @@ class Transport:
             raise UnreachableError(f"{url!r} is not an address: {error}") from None
         self._patience = patience
 
+    def items(self, path: str, **query: Any) -> Iterator[Any]:
+        """Of every page of a list."""
+        while query.get("cursor", True):
+            page = self.call("GET", path, read_json, query=query | {"limit": 500})
+            yield from page["items"]
+            query["cursor"] = page["next_cursor"]
+
     def call(
         self,
         method: str,

@@ -76,6 +76,7 @@ def test_a_token_can_only_upload_and_read_its_own_jobs(http, service, sensor):
         "get /v1/jobs",
         "get /v1/jobs/{job_id}",
         "post /v1/devices/{device_id}/frames",
+        "get /v1/feed",
         "get /healthz",
         "get /readyz",
     }

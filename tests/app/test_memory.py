@@ -32,7 +32,7 @@ def at_once(cluster, method, path, body=None):
 def test_the_largest_frame_is_solved_and_read_by_many(start):
     cluster = start()
     largest = LONGEST | {"signs": encode(np.random.default_rng(0).bytes(2**19)), "m": 2**22, "norm": 1}
-    done = solve(cluster.http, largest | {"max_iterations": 1}, view="summary")
+    done = solve(cluster.http, largest | {"max_iterations": 1, "basis": "dct"}, view="summary")
     ((status, size),) = set(at_once(cluster, "GET", f"/v1/jobs/{done['id']}"))
     assert (status, size > 40e6, peak_mb(cluster) < 500) == (200, True, True)
 

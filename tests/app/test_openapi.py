@@ -22,6 +22,10 @@ def test_generated_requests_get_no_5xx_and_answers_that_match_the_schema(start, 
     cluster = start(time_limit_seconds=0.5)
     schemathesis = Path(sys.executable).with_name("schemathesis")
     options = "--seed", 1, "--max-examples", 20, "--checks", CHECKS, "--generation-database", "none"
+    # An empty feed would hold each request for as long as it is asked to.
+    (tmp_path / "schemathesis.toml").write_text(
+        '[[operations]]\ninclude-path = "/v1/feed"\nparameters = { "query.wait" = 0 }\n'
+    )
     report = run(schemathesis, "run", f"{cluster.url}/openapi.json", *options, cwd=tmp_path)
     operations = sum(map(len, cluster.http.get("/openapi.json").json()["paths"].values()))
     assert f"Tested: {operations}" in report

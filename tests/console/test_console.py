@@ -134,7 +134,7 @@ def test_a_million_samples_can_be_zoomed_by_key_and_by_mouse(service, http, page
 @pytest.mark.parametrize("generator", ["philox", "hadamard"])
 def test_a_registered_device_gets_code_that_works_and_is_then_heard(service, page, tmp_path, generator):
     page.goto(f"{service.url}/#/devices")
-    page.get_by_label("Name").fill(name := f"{MARKUP} {generator}")
+    page.get_by_label("Name", exact=True).fill(name := f"{MARKUP} {generator}")
     page.get_by_label("Generator").select_option(generator)
     page.get_by_role("button", name="Register").click()
     expect(page.locator("pre")).to_have_count(3)
@@ -193,7 +193,7 @@ def test_a_batch_of_noise_does_not_look_healthy(service, http, page):
 def test_the_form_keeps_its_defaults_and_the_device_page_shows_them(service, page):
     page.goto(f"{service.url}/#/devices")
     for name in ("first of two", "second of two"):
-        page.get_by_label("Name").fill(name)
+        page.get_by_label("Name", exact=True).fill(name)
         page.get_by_role("button", name="Register").click()
         expect(page.get_by_text(f"The token of {name}")).to_be_visible()
     expect(page.get_by_text(re.compile(r"frames\?offset=-?\d+&norm=\d+"))).to_be_visible()
@@ -238,6 +238,7 @@ def test_every_view_fits_a_phone_in_light_and_dark(service, http, page, scheme, 
         f"devices/{device['id']}",
         "batches",
         f"batches/{ids[1]}",
+        "profiles",
         "health",
         "try",
     ):

@@ -3,7 +3,8 @@ import re
 import numpy as np
 from playwright.sync_api import expect
 
-from onebit import Client
+from onebit import Client, measure
+from tests.support.beats import beats
 from tests.support.fleet import FRAME, RATE, SETTINGS, START, N
 
 
@@ -63,3 +64,18 @@ def test_the_fleet_page_finds_one_device_in_a_thousand(start, page):
     expect(page.locator(".grid > *").first).to_have_text(re.compile("unit 7failing.*signs holds 5 bytes"))
     page.get_by_label("Find").fill("UNIT 99")
     expect(page.locator(".grid > *")).to_have_count(11)
+
+
+def test_a_profile_is_learned_from_a_file_and_compared_on_a_frame(service, page, tmp_path):
+    np.savetxt(tmp_path / "beats.csv", beats(20).ravel())
+    with Client(service.url) as owner:
+        device = owner.register_device("compared", n=1024, m=2048, seed=1, basis="sym8", sample_rate=360)
+    with Client(service.url, device.token) as sensor:
+        sensor.send_frame(device.id, measure(beats(1, seed=1)[0], 2048, 1))
+    page.goto(f"{service.url}/#/profiles")
+    page.get_by_label("A recording").set_input_files(tmp_path / "beats.csv")
+    page.get_by_role("button", name="Learn from the file").click()
+    page.get_by_label("The latest frame of").select_option(device.id)
+    page.get_by_role("button", name="Compare").click()
+    without, helped = map(float, re.findall(r"([\d.]+) dB", page.get_by_text("Without: about").inner_text()))
+    assert helped > without + 1

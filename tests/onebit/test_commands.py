@@ -9,6 +9,7 @@ import pywt.data
 
 from core.theory import snr_db
 from onebit import Client, measure
+from tests.support.beats import beats
 from tests.support.cluster import ONEBIT, PATIENCE_SECONDS, clean_environment
 
 ECG = np.tile(pywt.data.ecg(), 2)[:1900] + 1000.0
@@ -91,6 +92,15 @@ def test_register_download_and_follow(onebit, service, tmp_path):
     follow = "follow", "--device", device["id"], "--once", "--cursor-file", "cursor"
     assert json.loads(onebit(*follow).stdout)["id"] == sent
     assert onebit(*follow).stdout == ""
+
+
+def test_learn_then_encode_with_the_profile(onebit, tmp_path):
+    np.savetxt(tmp_path / "past.csv", beats(20).ravel())
+    np.savetxt(tmp_path / "ecg.csv", beats(1, seed=1)[0])
+    profile_id = onebit("learn", "past.csv", "--out", "beats.npz").stdout.strip()
+    assert onebit("learn", "beats.npz").stdout.strip() != profile_id
+    onebit("submit", "-", "--out", "back.jsonl", input=onebit(*ENCODE, "--profile-id", profile_id).stdout)
+    assert '"profile_used": true' in (tmp_path / "back.jsonl").read_text()
 
 
 def test_strict_fails_on_an_unreliable_frame(onebit):

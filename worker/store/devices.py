@@ -21,8 +21,8 @@ from worker.store.records import new_id
 from worker.store.schema import format_for
 
 TOKEN_PREFIX = "obd_"
-_IN_JSON = ("sample_rate", "channels", "history_bytes")
-_COUNTS = ("present", "span", "unreliable", "pending", "interval", "refused", "adopted")
+_IN_JSON = ("sample_rate", "channels", "history_bytes", "learn")
+_COUNTS = ("present", "span", "unreliable", "pending", "interval", "refused", "adopted", "endings")
 _STALE_INTERVALS, _LEAST_SILENCE_MS, _FIRST_SILENCE_MS = 4, 10_000, 600_000
 
 
@@ -35,6 +35,7 @@ class Description:
     channels: Sequence[str] = ()
     history_bytes: int | None = None
     dev_eui: str | None = None
+    learn: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,9 @@ class Device:
     """A + or a − for each of its last few frames."""
     refusal: dict[str, str] | None = None
     stored_settings: str = ""
+    learn: bool = False
+    learning: dict[str, Any] = field(default_factory=dict)
+    """Where `app.learning` has got to."""
 
     @property
     def frames_missing(self) -> int:
@@ -83,6 +87,7 @@ class Devices(Shelf[Device]):
         "last_seen",
         "recent",
         "refusal",
+        "learning",
         *_COUNTS,
     )
 
@@ -109,6 +114,17 @@ class Devices(Shelf[Device]):
         )
         while await self._link.run("trim_history", device=device.id):
             pass
+        return await self.get(device.owner, device.id)
+
+    async def set_learning(
+        self, device: Device, state: dict[str, Any], settings: JobSettings | None = None
+    ) -> Device:
+        def spell(value: dict[str, Any]) -> str:
+            return orjson.dumps(value, option=orjson.OPT_SORT_KEYS).decode() if value else ""
+
+        fields = {"learning": spell(state)} | (_spelt_settings(settings) if settings else {})
+        expected = {"settings": device.stored_settings, "learning": spell(device.learning)}
+        await self._run("change_owned", device.owner, device.id, fields=fields, expected=expected)
         return await self.get(device.owner, device.id)
 
     async def note_refusal(self, uploader: Caller, error: OneBitError) -> None:
@@ -141,7 +157,11 @@ class Devices(Shelf[Device]):
             settings=JobSettings.from_json(orjson.loads(record["settings"])),
             created=int(record["created"]),
             last_seen=record["last_seen"] and int(record["last_seen"]),
-            **{name: orjson.loads(record[name]) for name in (*_IN_JSON, "refusal") if record[name]},
+            **{
+                name: orjson.loads(record[name])
+                for name in (*_IN_JSON, "refusal", "learning")
+                if record[name]
+            },
             dev_eui=(record["dev_eui"] or b"").decode() or None,
             counts=Counter({name: int(record[name] or 0) for name in _COUNTS}),
             recent=(record["recent"] or b"").decode(),
@@ -151,12 +171,19 @@ class Devices(Shelf[Device]):
 
 def _spelt(description: Description, settings: JobSettings) -> dict[str, Any]:
     fields = {name: orjson.dumps(getattr(description, name)).decode() for name in _IN_JSON}
-    fields |= {
-        "name": description.name,
-        "dev_eui": description.dev_eui or "",
-        "format": str(format_for(settings.options.folds)),
+    return (
+        fields | {"name": description.name, "dev_eui": description.dev_eui or ""} | _spelt_settings(settings)
+    )
+
+
+def _spelt_settings(settings: JobSettings) -> dict[str, str]:
+    earliest = 3 if settings.options.profile_id else format_for(settings.options.folds)
+    return {
+        "format": str(earliest),
+        "settings": orjson.dumps(settings.to_json()).decode(),
+        "profile": "",
+        **settings.uses,
     }
-    return fields | {"settings": orjson.dumps(settings.to_json()).decode(), **settings.uses}
 
 
 def _size(fields: dict[str, Any]) -> int:

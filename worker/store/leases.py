@@ -16,7 +16,7 @@ from worker.jobs import Frame, JobSettings, Kind, Upload
 from worker.outcomes import Outcome
 from worker.settings import Settings
 from worker.store.connection import SLOWEST_BYTES_A_SECOND, connect
-from worker.store.schema import SOLVE_BUCKETS, check_format, matrix_key, script_source
+from worker.store.schema import SOLVE_BUCKETS, check_format, key, matrix_key, script_source
 from worker.store.scripts import by_name
 
 Takes: TypeAlias = Literal["anything", "jobs", "light", "nothing"]
@@ -111,18 +111,23 @@ class Leases:
         self._run("retire", worker=worker)
 
     def read_matrix(self, owner: str, matrix_id: str) -> Floats:
-        key = matrix_key(owner, matrix_id)
-        stored, m, n, pieces = self._client.hmget(key, "format", "m", "n", "pieces")
+        place = matrix_key(owner, matrix_id)
+        stored, m, n, pieces = self._client.hmget(place, "format", "m", "n", "pieces")
         gone = InvalidInputError("matrix_id names a matrix that has been deleted", field="matrix_id")
         if stored is None:
             raise gone
         check_format(stored)
         matrix, filled = np.empty((int(m), int(n))), 0
         for index in range(int(pieces)):
-            if (piece := self._client.hget(key, f"piece:{index}")) is None:
+            if (piece := self._client.hget(place, f"piece:{index}")) is None:
                 raise gone
             matrix.reshape(-1)[filled : (filled := filled + len(piece) // 8)] = np.frombuffer(piece, "<f8")
         return matrix
+
+    def read_profile(self, profile_id: str) -> bytes:
+        if not (content := self._client.hget(key("profile", id=profile_id), "arrays:0")):
+            raise InvalidInputError("profile_id names a profile that has been deleted", field="profile_id")
+        return bytes(content)
 
     def _run(self, script: str, *binary: bytes, **arguments: object) -> Any:
         values = [by_name(arguments | {"lease_ms": self._lease_ms}), *binary]

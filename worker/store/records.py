@@ -34,6 +34,7 @@ _NUMBERS = (
 _FIELDS = ("format", "kind", "owner", "device", "status", "settings", "metadata", "progress", *_NUMBERS)
 _RECORD_OVERHEAD, _FRAME_OVERHEAD = 1024, 256
 """Bytes that Redis spends on keys, indices and hash entries, roughly."""
+_FOR_EVER, _LARGEST_PROFILE = 10**10, 600_000
 _ENTRIES_PER_CHUNK, _MOST_FRAMES_PER_CHUNK, _FEWEST_CHUNKS = 1 << 27, 64, 16
 
 
@@ -95,6 +96,8 @@ class Records:
             **settings.uses,
         }
         limits = self._limits
+        if kind == Kind.PROFILE:
+            record |= {"ttl": _FOR_EVER, "reserve": _LARGEST_PROFILE, "slow": 1}
         if submission.is_again:  # a new result takes the room of an old one
             record |= {"again": 1, "slot": "none", "reserve": 0, "ttl": 0}
             limits = dict.fromkeys(limits, 2**53)
@@ -131,6 +134,8 @@ class Records:
 
     def _fingerprints(self, submission: Submission, parts: list[bytes]) -> Iterator[str]:
         """What the request said, whatever the default time to live is now; then the other way to say it."""
+        if submission.caller.device_id:  # a device's settings may change between its tries
+            yield _digest(parts[1:])
         ttl = submission.settings.ttl_seconds
         is_default = ttl == min(self._settings.default_ttl_seconds, self._settings.max_ttl_seconds)
         for said in [ttl, None][: 1 + is_default] if submission.names_ttl else [None, ttl]:
@@ -147,6 +152,16 @@ class Records:
         keys, fields = [key("work", id=job_id) for job_id in job_ids], (*_FIELDS, *_frame_fields(0, arrays))
         records = await self._link.read_all(keys, fields)
         return [_snapshot(Kind.JOB, caller, *each) for each in zip(job_ids, records, strict=True)]
+
+    async def uploads(self, places: list[tuple[str, int]]) -> list[Upload]:
+        """Of each work's id and frame's index, unless it has gone."""
+        found = []
+        for work_id, index in places:
+            frame, bits = (
+                await self._link.read(key("work", id=work_id), f"frame:{index}", f"bits:{index}")
+            ).values()
+            found += [Upload(Frame.load(frame), bits)] if bits else []
+        return found
 
     async def frames(self, work: Work, indices: range, *, arrays: bool) -> list[StoredFrame]:
         fields = (name for index in indices for name in _frame_fields(index, arrays))

@@ -9,7 +9,7 @@ from worker.store.scripts import bundle
 FORMAT = 3
 """The latest that this release reads. A record is marked with the earliest that can say what it holds.
 
-2: folds. 3: packed results, and a place on a device's timeline.
+2: folds. 3: packed results, a place on a device's timeline, and profiles.
 """
 PREFIX = "onebit:"
 KEYS = {
@@ -37,6 +37,7 @@ KEYS = {
     "shelf": "{plural}:{owner}",  # zset: the ids of an owner's things of one kind, by age
     "upload": "upload:{id}",  # hash: the pieces of a thing that is still arriving
     "matrix": "matrix:{owner}:{id}",
+    "profile": "work:{id}",  # a profile is the work that learned it
     "device": "device:{id}",
     "euis": "euis:{owner}",  # hash: the device that has each dev_eui
     "timeline": "timeline:{device}",  # zset by text: BOOT:SEQUENCE:CHANNEL:JOB:STAMP:VERDICT:LOW:HIGH
@@ -45,7 +46,7 @@ KEYS = {
     "feed": "feed:{holder}",  # zset: an owner's or a device's ended jobs, numbered as they ended
     "endings": "endings",  # hash: how many jobs of each owner have ended
 }
-USABLE = ("matrix",)
+USABLE = ("matrix", "profile")
 """The owned things that a record may use, and so keep from deletion, by an id in the field of that name."""
 
 

@@ -4,7 +4,7 @@ import { keepFresh, request } from "../api.js";
 import { badge, button, card, el, facts, heading, link, notice, redraw } from "../dom.js";
 import { linePlot } from "../plot.js";
 import { stripChart } from "../strip.js";
-import { count, lastHeard, matrix, moment, shape } from "../words.js";
+import { count, decibels, lastHeard, matrix, moment, shape } from "../words.js";
 import { warnings } from "./job.js";
 import { jobTable } from "./jobs.js";
 import { deviceFields, isEdited, requestFrom } from "./settings.js";
@@ -53,7 +53,9 @@ function settingsCard(device, path) {
     dispatchEvent(new Event("hashchange"));
   };
   const buttons = el("div", { className: "row" }, button("Save", save(false)), button("Save and apply to the past", save(true)));
-  const summary = facts([["Id", el("code", {}, id)], ["Matrix", matrix(settings)], ["Basis", settings.basis], ["Frames", shape(settings)]]);
+  const gain = device.estimated_gain_db !== null && `, about ${decibels(device.estimated_gain_db)} better`;
+  const profile = device.profile_id && el("span", {}, link(`#/profiles/${device.profile_id}`, device.profile_id.slice(0, 8)), gain);
+  const summary = facts([["Id", el("code", {}, id)], ["Matrix", matrix(settings)], ["Basis", settings.basis], ["Frames", shape(settings)], ["Profile", profile]]);
   return card("Settings", summary, form, buttons);
 }
 

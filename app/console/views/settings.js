@@ -9,13 +9,13 @@ const NEW_DEVICE = {
   history_bytes: 256 * MIB,
   settings: { n: 1024, m: 2048, seed: "42", generator: "hadamard", basis: "dct" },
 };
-const OWN = ["name", "sample_rate", "channels", "history_bytes"];
+const OWN = ["name", "sample_rate", "channels", "history_bytes", "learn"];
 const READERS = {
   channels: (text) => text.split(",").map((name) => name.trim()).filter(Boolean),
   history_bytes: (text) => Math.ceil(text * MIB),
 };
 
-export function deviceFields({ name, sample_rate, channels, history_bytes, settings } = NEW_DEVICE) {
+export function deviceFields({ name, sample_rate, channels, history_bytes, learn, settings } = NEW_DEVICE) {
   const input = (key, value, more) => el("input", { name: key, defaultValue: value ?? "", ...more });
   const number = (key, value, more) => input(key, value, { type: "number", min: 0, ...more });
   const menu = (key, ...values) => choice([...new Set([...values, settings[key]])].map((value) => [value, value]), settings[key], { name: key });
@@ -32,6 +32,7 @@ export function deviceFields({ name, sample_rate, channels, history_bytes, setti
     field("Basis", menu("basis", "dct", "sym8", "db4", "haar", "identity")),
     field("Folds, if any", number("folds", settings.folds || null, { max: 16 })),
     field("K, if known", number("sparsity", settings.sparsity)),
+    field("Learns its signal", choice([["false", "no"], ["true", "yes"]], String(Boolean(learn)), { name: "learn" })),
     field("History, MiB", number("history_bytes", history_bytes && history_bytes / MIB, { step: "any" })),
   ];
 }

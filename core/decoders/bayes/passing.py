@@ -31,6 +31,7 @@ class Posterior:
     stop_reason: StopReason
     prediction: tuple[Floats, float] | None = None
     """Of each measurement from all the other bits, and its variance."""
+    view: tuple[Floats, float] | None = None
 
 
 def pass_messages(
@@ -50,7 +51,7 @@ def pass_messages(
     answer = rule.reply(y, *prediction, Channel(flip_rate=0.02, noise=0.0))
     best = now = Posterior(means, means + 1 / system.n, answer.learned, -math.inf, 0, "max_iterations")
     for iteration in range(1, most_iterations + 1):
-        means, variances = prior.denoise(*coupling.view(answer))
+        means, variances = prior.denoise(*(view := coupling.view(answer)))
         variance, change = float(variances.sum()), means - now.means
         if not 1e-6 < variance + float(means @ means) < 1e6:
             return replace(best, iterations=iteration, stop_reason="diverged")
@@ -59,7 +60,7 @@ def pass_messages(
         prediction = p, max(spread, prediction[1] / _FASTEST_CLIMB if rule.climbs else 0.0)
         answer = rule.reply(y, *prediction, channel)
         now = Posterior(
-            means, variances, answer.learned, answer.evidence, iteration, "max_iterations", prediction
+            means, variances, answer.learned, answer.evidence, iteration, "max_iterations", prediction, view
         )
         if now.evidence > best.evidence:
             best = now

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Generator
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -14,7 +15,7 @@ from core.decoders.bayes.calibration import hidden_variance
 from core.decoders.bayes.passing import Posterior, pass_messages
 from core.decoders.bayes.refinement import refine
 from core.linear_maps.system import System
-from core.priors import PRIORS
+from core.priors import PROFILE, candidates
 from core.priors.baseline import OnBaseline, constant_in
 from core.priors.sparse import SparsePrior
 from core.results import Coefficients
@@ -27,18 +28,21 @@ _CLEAR = 3.0
 
 def solve(system: System, y: Signs, options: Options, rule: BitRule = SIGN) -> Steps[Fit]:
     runs, iterations, constant = [], 0, constant_in(system.basis)
-    for index, candidate in enumerate(PRIORS):
+    for index, candidate in enumerate(tried := candidates(system.basis, options)):
         prior, left = candidate.make(system.basis, options), options.max_iterations - iterations
-        baseline = None if constant is None else OnBaseline(prior, constant)
+        baseline = None if constant is None or candidate is PROFILE else OnBaseline(prior, constant)
         # No prior takes the share of those after it, in case it is the wrong one.
         most, tolerance = (
-            math.ceil(left / (len(PRIORS) - index)),
+            math.ceil(left / (len(tried) - index)),
             _CLIMBING_TOLERANCE if rule.climbs else _TOLERANCE,
         )
         # Under a sparse prior, learned noise puts the next level back to sleep just when it is needed.
         allows_noise = not (rule.climbs and candidate.has_zeros)
-        passes = pass_messages(system, y, baseline or prior, most, tolerance, rule, allows_noise)
-        posterior = yield from _with_progress(passes, index / len(PRIORS), (index + 1) / len(PRIORS))
+        enough = int(min(most, candidate.enough[rule.climbs]))
+        passes = pass_messages(system, y, baseline or prior, enough, tolerance, rule, allows_noise)
+        posterior = yield from _with_progress(passes, index / len(tried), (index + 1) / len(tried))
+        if enough < most and posterior.stop_reason == "max_iterations":
+            posterior = replace(posterior, stop_reason="converged")
         runs.append((candidate, prior, posterior, baseline))
         iterations += posterior.iterations
         # What a wrong prior cannot explain passes for noise.
@@ -49,7 +53,8 @@ def solve(system: System, y: Signs, options: Options, rule: BitRule = SIGN) -> S
         posterior = refine(system, y, posterior, cast(SparsePrior, prior), baseline, rule)
     hidden = hidden_variance(system, y, posterior, rule)
     beneath = 0.0 if baseline is None else baseline.level * baseline.constant
-    return _fit(posterior, iterations, hidden, beneath, candidate.has_zeros and prior.is_plainly_right())
+    is_sparse = candidate.has_zeros and prior.is_plainly_right()
+    return _fit(posterior, iterations, hidden, beneath, is_sparse, candidate is PROFILE)
 
 
 def _with_progress(passes: Generator[None, None, Posterior], start: float, end: float) -> Steps[Posterior]:
@@ -66,7 +71,12 @@ def _with_progress(passes: Generator[None, None, Posterior], start: float, end: 
 
 
 def _fit(
-    posterior: Posterior, iterations: int, hidden: float, beneath: Floats | float, is_sparse: bool
+    posterior: Posterior,
+    iterations: int,
+    hidden: float,
+    beneath: Floats | float,
+    is_sparse: bool,
+    profile_used: bool,
 ) -> Fit:
     means, variance = posterior.means, float(posterior.variances.sum())
     energy = float(means @ means)
@@ -81,5 +91,7 @@ def _fit(
         noise=hidden / (energy + variance + hidden + 1e-30),
         length=math.sqrt(energy + variance),
         is_sparse=is_sparse,
+        profile_used=profile_used,
+        view=posterior.view,
     )
     return Fit(Coefficients(support, means), iterations, posterior.stop_reason, belief)

@@ -3,7 +3,7 @@ local base, owned, room, schema = require('base'), require('owned'), require('ro
 local key, fields = owned.find(args), args.fields
 if not key then return 'missing' end
 for name, value in pairs(args.expected or {}) do
-  if redis.call('HGET', key, name) ~= value then return 'changed' end
+  if (redis.call('HGET', key, name) or '') ~= value then return 'changed' end
 end
 local old, new = base.load(key, { 'owner', 'bytes', 'dev_eui', unpack(schema.usable) }), { owner = args.owner }
 for _, kind in ipairs(schema.usable) do new[kind] = fields[kind] or old[kind] end

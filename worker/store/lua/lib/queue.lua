@@ -5,6 +5,7 @@
 local base, records, schema = require('base'), require('records'), require('schema')
 local queue = {}
 
+local KINDS = { 'job', 'profile', 'batch' }
 local MOST_OWED_BY_LIGHT_WORK = 0.3
 
 local function used_by(key, member)
@@ -54,10 +55,10 @@ local function remove(place, task)
   redis.call('ZREM', schema.lane(place), task)
   if exists(schema.lane(place)) then return end
   redis.call('ZREM', schema.lanes(place), place.lane)
-  local owner = place.owner
-  if not exists(schema.lanes({ owner = owner, kind = 'job' }), schema.lanes({ owner = owner, kind = 'batch' })) then
-    redis.call('ZREM', schema.turns, owner)
+  for _, kind in ipairs(KINDS) do
+    if exists(schema.lanes({ owner = place.owner, kind = kind })) then return end
   end
+  redis.call('ZREM', schema.turns, place.owner)
 end
 
 function queue.drop(work)
@@ -114,7 +115,7 @@ end
 
 local function take_once(depth, suits)
   for _, owner in ipairs(redis.call('ZRANGE', schema.turns, 0, depth - 1)) do
-    for _, kind in ipairs({ 'job', 'batch' }) do
+    for _, kind in ipairs(KINDS) do
       for _, lane in ipairs(redis.call('ZRANGE', schema.lanes({ owner = owner, kind = kind }), 0, depth - 1)) do
         local task, is_ours = take_from({ owner = owner, kind = kind, lane = lane }, depth, suits)
         if task then return task, is_ours end

@@ -146,7 +146,7 @@ function records.store_outcomes(work, first, parts, outline)
   records.add_backlog(work, -frames)
   work.unfinished = work.unfinished - frames
   if work.unfinished > 0 then return end
-  records.finish(work, work.kind == 'job' and failed > 0 and 'failed' or 'succeeded', outline)
+  records.finish(work, work.kind ~= 'batch' and failed > 0 and 'failed' or 'succeeded', outline)
 end
 
 return records

@@ -1,0 +1,114 @@
+"""Starts a profile's learning from stored bits, and leads a device that learns by itself."""
+
+import base64
+import time
+from contextlib import suppress
+from dataclasses import replace
+
+import orjson
+
+from app.service import Service
+from core.bits import packed_size
+from core.decoders import Options
+from core.errors import InvalidInputError, OneBitError
+from core.profiles.mixture import WIDTH
+from worker.errors import ConflictError, NotFoundError
+from worker.jobs import Caller, Frame, JobSettings, Kind, Status, Upload
+from worker.store.devices import Device
+from worker.store.records import Submission
+
+_MOST_FRAMES, _MOST_SAMPLES, _MOST_BITS, _FEWEST_FRAMES = 400, 1 << 17, 1 << 21, 8
+_FIRST_FRAMES, _RENEWAL_SECONDS = 32, 86400
+
+
+async def from_batch(service: Service, owner: str, batch_id: str) -> Submission:
+    work = (await service.records.get(Kind.BATCH, Caller(owner), batch_id)).work
+    indices = range(0, work.total, -(-work.total // _most_frames(work.settings)))
+    uploads = await service.records.uploads([(batch_id, index) for index in indices])
+    return _lesson(owner, work.settings, uploads, {"batch_id": batch_id})
+
+
+async def from_device(service: Service, device: Device) -> Submission:
+    """Its latest frames, under its present settings."""
+    caller, most = Caller(device.owner, device.id), _most_frames(device.settings)
+    jobs, _ = await service.records.page(Kind.JOB, caller, Status.SUCCEEDED, None, most)
+    places = [
+        (job.work.id, 0)
+        for job in reversed(jobs)
+        if packed_size(job.work.settings.m) == packed_size(device.settings.m)
+    ]
+    return _lesson(
+        device.owner, device.settings, await service.records.uploads(places), {"device_id": device.id}
+    )
+
+
+def _most_frames(settings: JobSettings) -> int:
+    most = min(_MOST_FRAMES, _MOST_SAMPLES // settings.n, _MOST_BITS // settings.m)
+    if settings.n < WIDTH or most < _FEWEST_FRAMES:
+        raise InvalidInputError(
+            f"To learn from bits, n must be {WIDTH} to {_MOST_SAMPLES // _FEWEST_FRAMES}, and m at most "
+            f"{_MOST_BITS // _FEWEST_FRAMES}. Learn from examples instead."
+        )
+    return most
+
+
+def _lesson(owner: str, settings: JobSettings, uploads: list[Upload], source: dict[str, str]) -> Submission:
+    frames = [[upload.frame.dump().decode(), base64.b64encode(upload.bits).decode()] for upload in uploads]
+    options = Options(folds=settings.options.folds, profile_id=settings.options.profile_id)
+    upload = Upload(Frame(label="bits"), orjson.dumps(frames))
+    return Submission(Kind.PROFILE, Caller(owner), replace(settings, options=options), [upload], source)
+
+
+async def advance(service: Service, device: Device) -> Device:
+    """Takes one step, if one is due. Each is one change to the device, so any process may take the next."""
+    state = device.learning
+    with suppress(OneBitError):  # another request took it, or there is no room: the next frame tries again
+        if "candidate" in state:
+            return await _judge(service, device)
+        if "retired" in state:
+            with suppress(NotFoundError, *([ConflictError] if _is_due(device) else [])):
+                await service.records.delete(Kind.PROFILE, Caller(device.owner), state["retired"])
+            return await service.devices.set_learning(
+                device, {name: state[name] for name in state.keys() - {"retired"}}
+            )
+        if device.learn and _is_due(device):
+            return await _begin(service, device)
+    return device
+
+
+def _is_due(device: Device) -> bool:
+    """After 32 frames, again after four times as many, and then daily."""
+    frames, then = device.counts["endings"], device.learning.get("frames", 0)
+    if device.settings.options.algorithm != "bayes" or frames < then + _FIRST_FRAMES:
+        return False
+    return bool(
+        (then < 4 * _FIRST_FRAMES and frames >= 4 * then)
+        or time.time() > device.learning["at"] + _RENEWAL_SECONDS
+    )
+
+
+async def _begin(service: Service, device: Device) -> Device:
+    tried = device.learning | {"frames": device.counts["endings"], "at": int(time.time())}
+    device = await service.devices.set_learning(device, tried)
+    await service.records.submit(lesson := await from_device(service, device), None)
+    return await service.devices.set_learning(device, tried | {"candidate": lesson.id})
+
+
+async def _judge(service: Service, device: Device) -> Device:
+    state = dict(device.learning)
+    try:
+        work, (_, outcome) = await service.records.get(
+            Kind.PROFILE, Caller(device.owner), state.pop("candidate")
+        )
+    except NotFoundError:
+        return await service.devices.set_learning(device, state)
+    if not work.status.ended:
+        return device
+    summary, settings = outcome.read_summary() if outcome else {}, device.settings
+    if not (device.learn and summary.get("is_better") and settings.options.algorithm == "bayes"):
+        return await service.devices.set_learning(device, state | {"retired": work.id})
+    state |= {"retired": state["adopted"]} if "adopted" in state else {}
+    state |= {"adopted": work.id, "gain_db": summary["estimated_gain_db"]}
+    return await service.devices.set_learning(
+        device, state, replace(settings, options=replace(settings.options, profile_id=work.id))
+    )

@@ -1,0 +1,67 @@
+"""Turns an upload into examples to learn from, or checks it as a profile. Run as a process of its own."""
+
+import json
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from core.arrays import Floats
+from core.errors import InvalidInputError, OneBitError
+from core.files.contents import Hints, Limits
+from core.files.matrix import read_matrix
+from core.files.packing import members
+from core.files.reading import read_channels
+from core.profiles.mixture import FORMAT_NAME, WIDTH, Mixture
+
+_BLOCK, _MOST_SAMPLES, _LARGEST_PROFILE = 1024, 1 << 17, 1 << 20
+_LIMITS = Limits(1 << 20, 1 << 20, 1 << 24)
+
+
+def is_profile(path: Path) -> bool:
+    return any(member.filename == f"{FORMAT_NAME}.npy" for member in members(path))
+
+
+def read_examples(path: Path, hints: Hints) -> Floats:
+    """One run of samples, or a row for each example."""
+    try:
+        return read_channels(path, hints, [hints.wanted])[0].samples
+    except InvalidInputError:
+        with suppress(InvalidInputError):
+            if (rows := read_matrix(path, hints.wanted, hints.decimal, _LIMITS)).shape[1] >= WIDTH:
+                return np.array(rows, float)
+        raise
+
+
+def centred(examples: Floats) -> Floats:
+    """In blocks that are centred as frames are, with NaN between. Of too many, an even spread is kept."""
+    rows = np.atleast_2d(examples)
+    length = min(rows.shape[1], _BLOCK)
+    blocks = np.pad(rows, ((0, 0), (0, -rows.shape[1] % length)), constant_values=np.nan).reshape(-1, length)
+    blocks = np.ma.masked_invalid(blocks[:: -(-blocks.size // _MOST_SAMPLES)])
+    blocks = (blocks - blocks.mean(axis=1, keepdims=True)).filled(np.nan)
+    return np.pad(blocks, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
+
+
+def main(order: str) -> None:
+    source, target, wanted, decimal = json.loads(order)
+    report: dict[str, str | None]
+    try:
+        if not is_profile(path := Path(source)):
+            report, content = (
+                {"source": "examples"},
+                centred(read_examples(path, Hints(wanted, decimal))).astype("<f8").tobytes(),
+            )
+        elif sum(member.file_size for member in members(path)) > _LARGEST_PROFILE:
+            raise InvalidInputError("the profile is damaged: it is far too large")
+        else:
+            report, content = {"source": "file"}, Mixture.from_bytes(path.read_bytes()).to_bytes()
+        Path(target).write_bytes(content)
+    except OneBitError as error:
+        report = {"code": error.code, "detail": error.detail, "field": error.field}
+    json.dump(report, sys.stdout)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

@@ -1,0 +1,42 @@
+"""A profile's work, from what is stored with it to its outcome."""
+
+import base64
+from functools import partial
+
+import numpy as np
+import orjson
+
+from core.decoders import Steps
+from core.profiles import from_bits
+from core.profiles.fitting import fit
+from worker.jobs import Frame, JobSettings, Upload
+from worker.outcomes import Outcome
+from worker.systems import Systems
+
+
+def learn(source: Upload, settings: JobSettings, owner: str, systems: Systems) -> Steps[Outcome]:
+    """The source's label says what it holds: frames' `bits`, `examples` as float64, or a profile's `file`."""
+    if source.frame.label == "file":
+        return Outcome(b"{}", source.bits)
+    if source.frame.label == "examples":
+        mixture = yield from fit(np.frombuffer(source.bits, "<f8"))
+        return Outcome(b"{}", mixture.to_bytes())
+    lessons = []
+    for fields, bits in orjson.loads(source.bits):
+        upload = Upload(Frame.load(fields.encode()), base64.b64decode(bits))
+        own = settings.for_frame(upload.frame)
+        lessons.append(
+            from_bits.Lesson(
+                partial(systems.get, owner, own),
+                upload.packed(own).unpack(),
+                own.options.folds,
+                upload.frame.norm,
+            )
+        )
+    learned = yield from from_bits.learn(lessons, systems.profile(settings))
+    summary = {
+        "frames": learned.frames,
+        "estimated_gain_db": round(learned.gain_db, 2),
+        "is_better": learned.is_better,
+    }
+    return Outcome(orjson.dumps(summary), learned.mixture.to_bytes())
