@@ -34,12 +34,13 @@ def fleet() -> None:
 
 
 def reading() -> None:
-    """An ECG's device. A quick decoder fills the store, which reading does not notice."""
-    frame, rows, stored = measure(pywt.data.ecg(), 2048, 1, generator="hadamard"), [], 0
+    """A day of an ECG, and a tenth of one, read in turn. A quick decoder fills the store."""
+    frame, paths = measure(pywt.data.ecg(), 2048, 1, generator="hadamard"), {}
     with running(workers=[2]) as cluster:
-        path, send = _register(cluster, _SETTINGS | {"sparsity": 32, "max_iterations": 3}, sample_rate=_RATE)
         for total in (_FRAMES_A_DAY // 10, _FRAMES_A_DAY):
-            for first in range(stored, total, 500):
+            settings = _SETTINGS | {"sparsity": 32, "max_iterations": 3}
+            paths[total], send = _register(cluster, settings, sample_rate=_RATE)
+            for first in range(0, total, 500):
                 places = range(first, min(first + 500, total))
                 send(
                     [
@@ -47,8 +48,12 @@ def reading() -> None:
                         for at in places
                     ]
                 )
-            minute, stored = {"from": _START + 3600, "to": _START + 3660, "format": "npy"}, total
-            rows.append([total, *(_median_ms(cluster, path, query) for query in (minute, {"points": 1000}))])
+        queries = {"from": _START + 3600, "to": _START + 3660, "format": "npy"}, {"points": 1000}
+        times = [
+            [[_read_ms(cluster, path, query) for path in paths.values()] for _ in range(21)]
+            for query in queries
+        ]
+    rows = [[total, *row] for total, row in zip(paths, np.median(times, axis=1).T.tolist(), strict=True)]
     print_table(["frames stored", "one minute as .npy, ms", "a plot of them all, ms"], rows)
 
 
@@ -93,10 +98,5 @@ def _register(cluster, settings, **fields):
     return path, send
 
 
-def _median_ms(cluster, path, query) -> float:
-    return np.median(
-        [
-            timed(lambda: cluster.http.get(f"{path}/recording", params=query).raise_for_status())[1]
-            for _ in range(9)
-        ]
-    )
+def _read_ms(cluster, path, query) -> float:
+    return timed(lambda: cluster.http.get(f"{path}/recording", params=query).raise_for_status())[1]
