@@ -62,3 +62,11 @@ export async function keepFresh(signal, seconds, refresh) {
 }
 
 export const hasEnded = (work) => !["queued", "running"].includes(work.status);
+
+/** Submits a job, and returns it once it has a result. */
+export async function solve(body, signal) {
+  let job = await request("/v1/jobs", { method: "POST", body, query: { wait: 2 }, signal });
+  while (!hasEnded(job)) job = await request(`/v1/jobs/${job.id}`, { query: { wait: 10 }, signal });
+  if (!job.result) throw new Error(job.error?.detail ?? "The job was cancelled.");
+  return job;
+}

@@ -385,6 +385,8 @@ def test_flac_and_wfdb(read, tmp_path):
 
     sound = read(written(lambda file: soundfile.write(file, A.astype("i2"), 8000, format="FLAC")))
     assert (sound.samples.tolist(), sound.sample_rate, sound.wav_bits) == (A.tolist(), 8000, 16)
+    lossy = read(written(lambda file: soundfile.write(file, A.astype("i2"), 8000, "ULAW", format="WAV")))
+    assert lossy.samples == pytest.approx(A, abs=20)
     scale = {"fmt": ["212"] * 2, "adc_gain": [100] * 2, "baseline": [500] * 2, "write_dir": str(tmp_path)}
     wfdb.wrsamp("100", 360, ["mV"] * 2, ["MLII", "V5"], d_signal=np.c_[A, B], **scale)
     for name in ("100.hea", "100.dat"):

@@ -1,6 +1,6 @@
 // Profiles: learning one, the list, and one frame decoded with and without.
 
-import { hasEnded, keepFresh, request } from "../api.js";
+import { hasEnded, keepFresh, request, solve } from "../api.js";
 import { badge, button, card, choice, download, el, facts, field, heading, link, notice, pager, redraw, table } from "../dom.js";
 import { indices, linePlot } from "../plot.js";
 import { briefFit, decibels, moment } from "../words.js";
@@ -74,12 +74,6 @@ export async function showProfile(page, { id }, signal) {
 function comparison(id, device, signal) {
   const plot = linePlot({ name: "With and without", lines: { without: "original", with: "accent" } }, signal);
   const verdict = el("output");
-  async function solve(body) {
-    let job = await request("/v1/jobs", { method: "POST", body, query: { wait: 2 }, signal });
-    while (!hasEnded(job)) job = await request(`/v1/jobs/${job.id}`, { query: { wait: 10 }, signal });
-    if (!job.result) throw new Error(job.error?.detail ?? "The job was cancelled.");
-    return job;
-  }
   async function compare() {
     if (!device.value) throw new Error("This needs a device that has sent a frame.");
     const path = `/v1/devices/${device.value}`;
@@ -88,7 +82,7 @@ function comparison(id, device, signal) {
     const { frames, ...settings } = await request(`${path}/frames`, { query: { from }, signal });
     if (frames.length === 0) throw new Error("The device has no frame stored.");
     const body = { ...settings, ...frames[0], ttl_seconds: KEPT_SECONDS };
-    const [without, helped] = await Promise.all([null, id].map((profile_id) => solve({ ...body, profile_id })));
+    const [without, helped] = await Promise.all([null, id].map((profile_id) => solve({ ...body, profile_id }, signal)));
     const unused = helped.result.diagnostics.profile_used ? "" : " The frame was better explained without it.";
     verdict.value = `Without: ${briefFit(without)}. With: ${briefFit(helped)}.${unused}`;
     plot.figure.hidden = false;

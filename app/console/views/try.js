@@ -1,6 +1,6 @@
 // Measures a known signal in the browser, and has this service rebuild it from plain and from folded bits.
 
-import { hasEnded, request } from "../api.js";
+import { request, solve } from "../api.js";
 import { badge, card, choice, el, field, heading, link, notice, redraw } from "../dom.js";
 import { project, takeBits, toBase64 } from "../encoder.js";
 import { indices, linePlot } from "../plot.js";
@@ -33,13 +33,6 @@ async function capture(source, signal) {
   const offset = source.basis === "identity" ? 0 : samples.reduce((sum, value) => sum + value) / N;
   const centred = samples.map((value) => value - offset);
   return { samples, centred, offset, norm: Math.hypot(...centred), projections: project(centred, MOST_BITS, SEED) };
-}
-
-async function solve(body, signal) {
-  let job = await request("/v1/jobs", { method: "POST", body, query: { wait: 2 }, signal });
-  while (!hasEnded(job)) job = await request(`/v1/jobs/${job.id}`, { query: { wait: 10 }, signal });
-  if (!job.result) throw new Error(job.error?.detail ?? "The job was cancelled.");
-  return job;
 }
 
 function panel(algorithm, stroke, signal) {

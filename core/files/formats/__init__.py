@@ -31,8 +31,8 @@ FORMATS: dict[Format, Listing] = {
         rb"MATLAB .{119}(IM|MI)|[\0-\x34]\0{3}.{8}[\0\x01]\0{3}[\x02-\x41]\0{3}[A-Za-z]"
         rb"|\0\0[\x03\x04].{9}\0{3}[\0\x01]\0{3}[\x02-\x41][A-Za-z]"
     ),
+    "flac": Listing(rb"fLaC|FORM.{4}AIF[FC]|RIFF.{4}WAVEfmt .{4}[\x02\x06\x07\x11]\0"),
     "wav": Listing(rb"RIFF|RF64", ".wav"),
-    "flac": Listing(rb"fLaC|FORM.{4}AIF[FC]"),
     "edf": Listing(rb"(0 {7}|\xffBIOSEMI)[^\r\n]{160}.{8}[ \d]{2}.[ \d]{2}.[ \d]{2}\d"),
     "parquet": Listing(rb"PAR1[\0-\x1f]"),
     "text": Listing(rb"", ".csv"),

@@ -1,4 +1,4 @@
-"""FLAC and AIFF, with samples kept as the counts that were recorded, as in a WAV file."""
+"""FLAC, AIFF, and WAV in µ-law, A-law or ADPCM. Samples stay the counts that were recorded."""
 
 from pathlib import Path
 
@@ -7,7 +7,9 @@ import soundfile
 from core.files.contents import Hints, Signals, blaming, check_count
 from core.files.formats.wav import Sound, as_signals
 
-_BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
+_BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32} | dict.fromkeys(
+    ("ULAW", "ALAW", "IMA_ADPCM", "MS_ADPCM"), 16
+)
 
 
 def read_signals(path: Path, _: Hints) -> Signals:

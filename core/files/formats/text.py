@@ -83,6 +83,7 @@ def _read(sample: Lines, lines: Iterator[tuple[int, str]], hints: Hints) -> Sign
         None,
     )
     notes = (*layout.doubts, *_passed_over(table, turns))
+    notes += (f"Passed over a column of text, such as {quoted(unread)}.",) if unread else ()
     return Signals(
         _columns(table), sample_rate=stated_rate(above, layout.dialect), notes=notes, unread=unread
     )
