@@ -14,11 +14,12 @@ _LAYOUTS = {
     "JSON lines": ("", '{{"time_s": {:.3f}, "volts": {:.4f}}}\n'),
 }
 _READ = """
-import pathlib, resource, sys, time
+import pathlib, re, sys, time
 from core.files.reading import read_recording
-before, began = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.process_time()
+peak = lambda: int(re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1])
+before, began = peak(), time.process_time()
 read_recording(pathlib.Path(sys.argv[1]))
-print(time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before)
+print(time.process_time() - began, peak() - before)
 """
 
 
