@@ -1,8 +1,10 @@
 """Stored values as the answers that `onebit_protocol.answers` declares."""
 
+import io
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+import numpy as np
 import orjson
 from fastapi import Response
 
@@ -32,6 +34,13 @@ def json_response(value: object, status: int = 200, location: str | None = None)
 
 def page_response(items: list[Any], cursor: int | None) -> Response:
     return json_response({"items": items, "next_cursor": None if cursor is None else str(cursor)})
+
+
+def npy_header(rows: int, columns: int) -> bytes:
+    """For an array of float64 whose rows are streamed after it."""
+    shape = {"descr": "<f8", "fortran_order": False, "shape": (rows, columns)}
+    np.lib.format.write_array_header_1_0(header := io.BytesIO(), shape)
+    return header.getvalue()
 
 
 def render_job(snapshot: Snapshot, view: View) -> answers.Job:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from core.arrays import Signs
 from core.bit_rules import Channel
 from core.bit_rules.choice import make_rule
-from core.decoders import Belief, Fit, Options, Steps, solve
+from core.decoders import Belief, Fit, Options, Steps, as_part, solve
 from core.linear_maps.system import System
 from core.reliability import plain_rows, surprise
 from core.results import Notice
@@ -113,13 +113,7 @@ def find(evidence: Evidence, lengths: Lengths, norm: float | None) -> Steps[Noti
 
 def _believe(system: System, y: Signs, folds: int) -> Steps[Fit]:
     steps = solve(system, y, Options(max_iterations=200, folds=folds), make_rule(folds, system.phi))
-    while True:
-        try:
-            next(steps)
-        except StopIteration as end:
-            fit: Fit = end.value
-            return fit
-        yield _NEARLY_DONE
+    return as_part(steps, _NEARLY_DONE, _NEARLY_DONE)
 
 
 def _belief(fit: Fit) -> Belief:

@@ -11,14 +11,14 @@ import numpy as np
 from app.recording.outline import Outline
 from app.recording.samples import ROWS_A_BLOCK, Gaps, blocks, moment
 from app.recording.window import Window
-from app.rendering import render_time, to_json
+from app.rendering import npy_header, render_time, to_json
 from app.spools import new_spool, pieces_of
 from core.arrays import Floats
 from core.errors import InvalidInputError, TooLargeError
+from core.files.text.cells import never_a_formula
 
 _MOST_BLANK_ROWS = 1 << 31
 _WAV_HEADER = struct.Struct("<4sI8sIHHIIHH4sI")
-_FORMULA_STARTS = tuple("=+-@\t\r")
 
 
 class Format(NamedTuple):
@@ -80,8 +80,7 @@ def _json_rows(window: Window, start: int, block: Floats) -> bytes:
 
 
 def _csv_head(window: Window) -> bytes:
-    # A spreadsheet would run a name such as =SUM(…) as a formula.
-    names = ["'" * name.startswith(_FORMULA_STARTS) + name for name in window.names]
+    names = [never_a_formula(name) for name in window.names]
     csv.writer(text := io.StringIO(), lineterminator="\n").writerow(
         ["time" if window.device.sample_rate else "index", *names]
     )
@@ -112,9 +111,7 @@ def _wav_head(window: Window) -> bytes:
 
 
 def _npy_head(window: Window) -> bytes:
-    shape = {"descr": "<f8", "fortran_order": False, "shape": (len(window), len(window.channels))}
-    np.lib.format.write_array_header_1_0(header := io.BytesIO(), shape)
-    return header.getvalue()
+    return npy_header(len(window), len(window.channels))
 
 
 FORMATS = {

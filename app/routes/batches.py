@@ -1,6 +1,5 @@
 """/v1/batches: many frames that share their settings."""
 
-import io
 from collections.abc import AsyncIterator, Callable
 from dataclasses import replace
 from typing import Annotated
@@ -10,7 +9,15 @@ from fastapi import APIRouter, Query, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
-from app.rendering import json_response, page_response, render_batch, render_batch_frame, to_json, waveforms
+from app.rendering import (
+    json_response,
+    npy_header,
+    page_response,
+    render_batch,
+    render_batch_frame,
+    to_json,
+    waveforms,
+)
 from app.routes.context import Call, Context, GuardedRoute
 from app.routes.submission import starts_work, submit
 from app.schemas.answers import Page
@@ -96,12 +103,9 @@ async def stream_the_results(call: Call, batch_id: str, query: Annotated[Results
         samples = arrays[query.field] if query.field in arrays else np.full(work.settings.n, np.nan)
         return samples.astype("<f8", copy=False).tobytes()
 
-    shape = {"descr": "<f8", "fortran_order": False, "shape": (work.total, work.settings.n)}
-    np.lib.format.write_array_header_1_0(header := io.BytesIO(), shape)
-    length = {"Content-Length": str(header.tell() + 8 * work.total * work.settings.n)}
-    return StreamingResponse(
-        _stream(call, work, row, arrays=True, start=header.getvalue()), 200, length, _BINARY
-    )
+    header = npy_header(work.total, work.settings.n)
+    length = {"Content-Length": str(len(header) + 8 * work.total * work.settings.n)}
+    return StreamingResponse(_stream(call, work, row, arrays=True, start=header), 200, length, _BINARY)
 
 
 @router.post("/{batch_id}/cancel", response_model=Batch)

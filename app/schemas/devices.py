@@ -8,12 +8,10 @@ from app.schemas.explain import validate
 from app.schemas.fields import NUMERIC, Edge, Id, Label, Strict
 from app.schemas.requests import EXAMPLE_SETTINGS, JobQuery, PageQuery
 from app.schemas.settings import SettingsRequest
-from core.decoders import ALGORITHMS
+from core.decoders import OPTIONS
 from core.errors import InvalidInputError
 from onebit_protocol.answers import DeviceState
 from worker.jobs import JobSettings
-
-_OPTIONS = frozenset().union(*(algorithm.options for algorithm in ALGORITHMS.values()))
 
 
 def _distinct(names: list[str]) -> list[str]:
@@ -77,7 +75,7 @@ class DevicePatch(_DeviceFields):
         if "sparsity" in named and named["sparsity"] is None and "algorithm" not in named:
             named = named | {"algorithm": None}
         if named.get("algorithm", kept["algorithm"]) != kept["algorithm"]:
-            dropped |= _OPTIONS - {"folds"}
+            dropped |= OPTIONS - {"folds"}
         try:
             return validate(SettingsRequest, {name: kept[name] for name in kept.keys() - dropped} | named)
         except InvalidInputError as error:

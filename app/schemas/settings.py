@@ -7,7 +7,7 @@ from pydantic import Field
 from app.schemas.fields import NUMERIC, Count, Id, Indices, Seed, Strict, one_of
 from core.bases import make_basis
 from core.bits import BitOrder
-from core.decoders import ALGORITHMS, Options
+from core.decoders import ALGORITHMS, OPTIONS, Options
 from core.errors import InvalidInputError, TooLargeError
 from core.linear_maps import GENERATORS
 from onebit_protocol import known_to
@@ -18,7 +18,6 @@ from worker.store.matrices import Matrix
 
 AlgorithmName = Annotated[str, one_of(ALGORITHMS)]
 GeneratorName = Annotated[str, one_of(GENERATORS)]
-_OPTIONAL = sorted(frozenset().union(*(algorithm.options for algorithm in ALGORITHMS.values())))
 
 
 class SettingsRequest(Strict):
@@ -101,7 +100,7 @@ class SettingsRequest(Strict):
         sparsity = self.sparsity or (len(support) if support else None)
         algorithm = self.algorithm or ("biht" if sparsity else "bayes")
         check_folds(self.folds, algorithm, self.matrix_id)
-        given = {name: getattr(self, name) for name in _OPTIONAL if getattr(self, name) is not None}
+        given = {name: getattr(self, name) for name in sorted(OPTIONS) if getattr(self, name) is not None}
         if not self.folds:
             given.pop("folds", None)
         for name in sorted(given.keys() - ALGORITHMS[algorithm].options):

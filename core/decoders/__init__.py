@@ -42,6 +42,8 @@ ALGORITHMS = {
     "biht-hybrid": Algorithm(_BIHT, _BIHT_OPTIONS),
     "bayes": Algorithm("core.decoders.bayes.solver:solve", frozenset({"folds", "profile_id"}), sparse=False),
 }
+OPTIONS = frozenset().union(*(algorithm.options for algorithm in ALGORITHMS.values()))
+"""Those that only some algorithms take."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,16 @@ class Fit:
 def solve(system: "System", y: Signs, options: Options, rule: "BitRule") -> Steps[Fit]:
     steps: Steps[Fit] = _load(ALGORITHMS[options.algorithm].solver)(system, y, options, rule)
     return steps
+
+
+def as_part(steps: Steps[Outcome], start: float, end: float) -> Steps[Outcome]:
+    """The same work as a part of a larger one, whose progress it takes from `start` to `end`."""
+    while True:
+        try:
+            yield start + (end - start) * next(steps)
+        except StopIteration as stop:
+            outcome: Outcome = stop.value
+            return outcome
 
 
 def finish(steps: Steps[Outcome]) -> Outcome:

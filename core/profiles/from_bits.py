@@ -4,20 +4,19 @@ Tachella and Jacques (2023) show when that is enough: the frames must not all hi
 """
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from core import reliability
 from core.arrays import Floats, Signs
 from core.bit_rules.choice import make_rule
-from core.decoders import Belief, Options, Steps, solve
+from core.decoders import Belief, Options, Steps, as_part, solve
 from core.errors import InvalidInputError
 from core.linear_maps.system import System
 from core.profiles.fitting import FEWEST_SAMPLES, fit
 from core.profiles.mixture import WIDTH, Mixture
 
-Outcome = TypeVar("Outcome")
 FEWEST_FRAMES = 8
 _MOST_HELD_OUT, _ITERATIONS, _SECOND_ROUNDS, _PATCHES = 10, 150, 6, 11_000
 
@@ -47,7 +46,7 @@ class _Seen(NamedTuple):
 
 
 def learn(lessons: Sequence[Lesson], present: Mixture | None = None) -> Steps[Learned]:
-    plain = yield from _part(_decode(lessons, None), 0, 0.15)
+    plain = yield from as_part(_decode(lessons, None), 0, 0.15)
     good = [(lesson, seen) for lesson, seen in zip(lessons, plain, strict=True) if seen]
     if len(good) < FEWEST_FRAMES or len(good[0][1].view) < WIDTH:
         raise InvalidInputError(
@@ -57,16 +56,16 @@ def learn(lessons: Sequence[Lesson], present: Mixture | None = None) -> Steps[Le
         )
     held = range(0, len(good), max(-(-len(good) // _MOST_HELD_OUT), 8))
     tests, studied = [good[at] for at in held], [each for at, each in enumerate(good) if at not in held]
-    mixture = yield from _part(
+    mixture = yield from as_part(
         fit(*_joined([seen for _, seen in studied]), most_patches=_PATCHES), 0.15, 0.45
     )
     # The profile sharpens the views that it was learned from, and is worth learning again from those.
-    sharper = yield from _part(_decode([lesson for lesson, _ in studied], mixture), 0.45, 0.8)
+    sharper = yield from as_part(_decode([lesson for lesson, _ in studied], mixture), 0.45, 0.8)
     views = [new or old for new, (_, old) in zip(sharper, studied, strict=True)]
-    mixture = yield from _part(fit(*_joined(views), mixture, _SECOND_ROUNDS, _PATCHES), 0.8, 0.9)
+    mixture = yield from as_part(fit(*_joined(views), mixture, _SECOND_ROUNDS, _PATCHES), 0.8, 0.9)
     without = [seen.belief for _, seen in tests]
-    new = yield from _part(_beliefs(tests, mixture), 0.9, 0.95)
-    old = (yield from _part(_beliefs(tests, present), 0.95, 1)) if present else without
+    new = yield from as_part(_beliefs(tests, mixture), 0.9, 0.95)
+    old = (yield from as_part(_beliefs(tests, present), 0.95, 1)) if present else without
     gain = float(np.mean([a.snr_db - b.snr_db for a, b in zip(new, without, strict=True)]))
     return Learned(
         mixture, len(good), gain, sum(b.evidence for b in new) > sum(b.evidence for b in old) + len(tests)
@@ -85,7 +84,7 @@ def _decode(lessons: Sequence[Lesson], mixture: Mixture | None) -> Steps[list[_S
         system = make_system()
         options = Options(max_iterations=_ITERATIONS, folds=folds, profile=mixture, norm=norm)
         steps = solve(system, y, options, make_rule(folds, system.phi))
-        fitted = yield from _part(steps, index / len(lessons), (index + 1) / len(lessons))
+        fitted = yield from as_part(steps, index / len(lessons), (index + 1) / len(lessons))
         belief = fitted.belief
         if belief and belief.view and reliability.is_believable(system, y, belief.evidence, folds):
             gain = (norm or 1.0) / belief.length
@@ -104,12 +103,3 @@ def _decode(lessons: Sequence[Lesson], mixture: Mixture | None) -> Steps[list[_S
 def _joined(views: list[_Seen]) -> tuple[Floats, Floats]:
     samples = np.concatenate([np.append(each.view, np.nan) for each in views])
     return samples, np.repeat([each.noise for each in views], len(views[0].view) + 1)
-
-
-def _part(steps: Steps[Outcome], start: float, end: float) -> Steps[Outcome]:
-    while True:
-        try:
-            yield start + (end - start) * next(steps)
-        except StopIteration as stop:
-            outcome: Outcome = stop.value
-            return outcome

@@ -69,14 +69,17 @@ def measure(
     """
     if np.ndim(x) != 1:
         raise ValueError(f"x has shape {np.shape(x)}, but must be one frame; measure_all takes many")
-    how = {
-        "generator": generator,
-        "matrix": matrix,
-        "remove_mean": remove_mean,
-        "folds": folds,
-        "basis": basis,
-    }
-    return measure_all(np.asarray(x)[None], m, seed, **how)[0]  # type: ignore[arg-type]
+    (frame,) = measure_all(
+        np.asarray(x)[None],
+        m,
+        seed,
+        generator=generator,
+        matrix=matrix,
+        remove_mean=remove_mean,
+        folds=folds,
+        basis=basis,
+    )
+    return frame
 
 
 def measure_all(

@@ -18,7 +18,6 @@ from worker.jobs import Caller, JobSettings
 from worker.store.connection import Record
 from worker.store.owned import OVERHEAD_BYTES, Shelf
 from worker.store.records import new_id
-from worker.store.schema import format_for
 
 TOKEN_PREFIX = "obd_"
 _IN_JSON = ("sample_rate", "channels", "history_bytes", "learn")
@@ -177,7 +176,7 @@ def _spelt(description: Description, settings: JobSettings) -> dict[str, Any]:
 
 
 def _spelt_settings(settings: JobSettings) -> dict[str, str]:
-    earliest = 3 if settings.options.profile_id else format_for(settings.options.folds)
+    earliest = 3 if settings.options.profile_id else 2 if settings.options.folds else 1
     return {
         "format": str(earliest),
         "settings": orjson.dumps(settings.to_json()).decode(),

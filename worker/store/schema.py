@@ -82,10 +82,6 @@ def matrix_key(owner: str, matrix_id: str) -> str:
     return key("matrix", owner=owner, id=matrix_id)
 
 
-def format_for(*folds: int | None) -> int:
-    return 2 if any(folds) else 1
-
-
 def is_readable(record: dict[str, Any]) -> bool:
     """A list leaves out what a later release stored, and so still serves the rest."""
     return int(record["format"] or 0) <= FORMAT

@@ -19,7 +19,7 @@ from core.files.columns import Column
 from core.files.contents import Hints, Limits, Signals
 from core.files.framing import Outline
 from core.files.text import doubts, logs
-from core.files.text.cells import Cell
+from core.files.text.cells import Cell, never_a_formula
 from core.files.text.layout import Layout, Lines, find_layout
 from core.files.text.lines import joined_across_quotes, read_lines, sample_of, whole_lines
 from core.files.text.preamble import stated_rate
@@ -28,7 +28,6 @@ from core.files.text.tidying import tidied
 
 _SETTINGS_BESIDE_ROWS = 20
 _BRACKETS = re.compile(r"^\s*\[+(?=[\s\d.+-]|$)|(?<=[\d. ])\]+[,;]?\s*$")
-_FORMULA_STARTS = tuple("=+-@\t\r")
 
 
 def read_signals(path: Path, hints: Hints) -> Signals:
@@ -163,7 +162,6 @@ def write(path: Path, samples: Floats, outline: Outline) -> None:
     names = [axis.name if axis else "time_s" if rate else "index", *outline.names]
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        # A spreadsheet would run a name such as =SUM(…) as a formula.
-        writer.writerow(["'" * name.startswith(_FORMULA_STARTS) + name for name in names])
+        writer.writerow([never_a_formula(name) for name in names])
         for time, row in zip(times, samples.reshape(count, -1), strict=True):
             writer.writerow([time, *("" if math.isnan(value) else value for value in row.tolist())])

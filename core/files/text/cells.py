@@ -66,3 +66,8 @@ class Dialect:
         if (value := self.number(cell)) is not None:
             return Cell.MISSING if math.isnan(value) else Cell.NUMBER
         return Cell.MOMENT if MOMENT.fullmatch(cell) else Cell.TEXT
+
+
+def never_a_formula(name: str) -> str:
+    """A spreadsheet would run a name such as =SUM(…)."""
+    return "'" * name.startswith(tuple("=+-@\t\r")) + name

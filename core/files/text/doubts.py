@@ -17,11 +17,14 @@ _MOST_COLUMNS = 32
 _FAR = 1000
 
 
+def _later_rows(sample: Lines, layout: Layout) -> list[list[str]]:
+    rows = map(layout.dialect.split, later_lines(sample))
+    return [cells for cells in rows if len(cells) >= len(layout.kinds)]
+
+
 def texts_in(sample: Lines, layout: Layout) -> dict[int, list[str]]:
     """The later cells of each column that holds no numbers."""
-    rows = [
-        cells for line in later_lines(sample) if len(cells := layout.dialect.split(line)) >= len(layout.kinds)
-    ]
+    rows = _later_rows(sample, layout)
     places = [at for at, kind in enumerate(layout.kinds) if kind == Cell.TEXT and rows]
     return {at: [cells[at].strip() for cells in rows] for at in places}
 
@@ -43,9 +46,7 @@ def refuse_complex(sample: Lines) -> None:
 
 def taking_turns(sample: Lines, layout: Layout) -> tuple[int, list[str], bool] | None:
     """A column that says which signal each row is of: its place, its tags, and whether it is named so."""
-    rows = [
-        cells for line in later_lines(sample) if len(cells := layout.dialect.split(line)) >= len(layout.kinds)
-    ]
+    rows = _later_rows(sample, layout)
     for at, kind in enumerate(layout.kinds[:_MOST_COLUMNS]):
         is_named = len(layout.kinds) > 1 and any(
             is_tag_name(name) for names in layout.headers for name in names[at : at + 1]
