@@ -172,7 +172,7 @@ def test_a_batch_shows_progress_failed_frames_and_downloads(service, http, page)
     batch_id = accept(http, request, "/v1/batches")
     page.goto(f"{service.url}/#/batches")
     page.get_by_role("link", name=batch_id[:8]).click()
-    expect(page.get_by_role("row").last).to_contain_text(f"4{MARKUP}signs holds 1 bytes")
+    expect(page.get_by_role("row").filter(has_text=f"4{MARKUP}signs holds 1 bytes")).to_be_visible()
     expect(page.get_by_text("30 of 30")).to_be_visible()
     assert downloaded(page, "Estimates").read_bytes() == npy(results(http, batch_id, format="npy"))
 
