@@ -14,7 +14,7 @@ from app.bodies import check_count_of_values, parse_json, without_repeats
 from app.problems import MalformedError
 
 _PACKED = ("signs", "mask")
-_NESTED = ("settings", "frames", "metadata", "known_support")
+_NESTED = ("settings", "frames", "metadata", "known_support", "shape")
 _PROSE = ("label", "name")
 _FIRST_FIELD = re.compile(rb"[\w.]+=")
 

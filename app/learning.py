@@ -43,6 +43,16 @@ async def from_device(service: Service, device: Device) -> Submission:
 
 
 def _most_frames(settings: JobSettings) -> int:
+    if (
+        settings.shape
+        or settings.options.dither
+        or settings.options.thresholds_id
+        or settings.generator == "direct"
+    ):
+        raise InvalidInputError(
+            "A profile is not learned from pictures, nor from bits taken against thresholds or by direct. "
+            "For a waveform, learn from examples instead."
+        )
     most = min(_MOST_FRAMES, _MOST_SAMPLES // settings.n, _MOST_BITS // settings.m)
     if settings.n < WIDTH or most < _FEWEST_FRAMES:
         raise InvalidInputError(

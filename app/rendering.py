@@ -10,9 +10,8 @@ from fastapi import Response
 
 from app.schemas.requests import View
 from core.arrays import Floats
-from core.bases import make_basis
 from onebit_protocol import answers, known_to
-from worker.jobs import Frame, JobSettings, Status, Work
+from worker.jobs import LATER_SETTINGS, Frame, JobSettings, Status, Work
 from worker.outcomes import Outcome
 from worker.store.devices import Device
 from worker.store.matrices import Matrix
@@ -108,10 +107,7 @@ def render_time(seconds: float, precision: str = "auto") -> str:
 
 def waveforms(settings: JobSettings, frame: Frame, outcome: Outcome) -> dict[str, Floats]:
     """The estimate, and the signal at its own scale if the norm was sent."""
-    estimate = outcome.read_coefficients().estimate(make_basis(settings.basis, settings.n))
-    if frame.norm is None:
-        return {"estimate": estimate}
-    return {"estimate": estimate, "signal": frame.scale(estimate)}
+    return outcome.read_waveforms(settings, frame)
 
 
 def _render_work(work: Work, progress: float) -> dict[str, Any]:
@@ -129,13 +125,7 @@ def _render_frame(settings: JobSettings, stored: StoredFrame, view: View) -> dic
         return rendered
     if not outcome.succeeded:
         return rendered | outcome.read_summary()
-    result: dict[str, Any] = {"algorithm": settings.options.algorithm}
-    if view == "full":
-        result |= waveforms(settings, frame, outcome)
-    if view != "summary":
-        coefficients = outcome.read_coefficients()
-        result |= {"support": coefficients.support, "coefficients": coefficients.on_support()}
-    return rendered | {"result": answers.Result.from_json(result | outcome.read_summary())}
+    return rendered | {"result": outcome.read_result(settings, frame, view)}
 
 
 def _time(milliseconds: int | None) -> Any:
@@ -143,4 +133,4 @@ def _time(milliseconds: int | None) -> Any:
 
 
 def _echo(settings: JobSettings) -> dict[str, Any]:
-    return settings.to_json() | {"folds": settings.options.folds, "profile_id": settings.options.profile_id}
+    return dict.fromkeys(LATER_SETTINGS) | {"folds": 0} | settings.to_json()

@@ -21,6 +21,7 @@ from benchmarks import (
     profiles,
     recordings,
     releases,
+    sensors,
     service,
     solvers,
 )
@@ -37,6 +38,9 @@ SECTIONS = {
     "planner": accuracy.planner,
     "recordings": recordings.compare,
     "profiled-recordings": profiles.gains,
+    "auto-recordings": sensors.auto,
+    "direct-recordings": sensors.comparator,
+    "pictures": sensors.pictures,
     "long-frames": long_frames.scale,
     "files": files.long_files,
     "jobs": service.single_jobs,

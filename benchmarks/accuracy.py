@@ -15,7 +15,7 @@ from core.simulation import draw_trial, sparse_signal
 from core.theory import snr_db
 
 N, K, TRIALS = 1000, 10, 500
-VARIANTS = [name for name, algorithm in ALGORITHMS.items() if algorithm.sparse]
+VARIANTS = [name for name in ALGORITHMS if name.startswith("biht")]
 LINKS = {
     **{f"m = {m}": {"m": m} for m in (250, 500, 1000, 2000)},
     "m = 1000, `hadamard`": {"m": 1000, "generator": "hadamard"},

@@ -14,6 +14,7 @@ from core.planner import model
 from core.simulation import draw_trial, sparse_signal
 
 SIZES = 1500
+PLANNED = {name: each for name, each in ALGORITHMS.items() if name not in ("msp", "rss")}
 OUTPUT = Path(model.__file__).with_name("fitted.py")
 
 
@@ -40,9 +41,7 @@ def sample(seed: int, flipped: bool) -> Sample:
     flip_rate, figures = log_uniform(*model.FLIP_RATES) if flipped else 0.0, []
     for _ in range(np.clip((1 << 21) // (m * n), 1, 8)):
         trial = draw_trial(rng, sparse_signal(rng, n, k), m, flips=rng.binomial(m, flip_rate) / m)
-        figures.append(
-            [trial.snr_db(name, sparsity=k if a.sparse else None) for name, a in ALGORITHMS.items()]
-        )
+        figures.append([trial.snr_db(name, sparsity=k if a.sparse else None) for name, a in PLANNED.items()])
     return Sample(m, n, k, flip_rate, len(figures), np.mean(figures, axis=0))
 
 
@@ -61,7 +60,7 @@ def fit(samples: list[Sample]) -> Floats:
 def write(fits: dict[str, Floats]) -> None:
     lines = ['"""Written by `python -m benchmarks.fit_planner`: the weight of each of `model.terms`."""', ""]
     lines += ["# fmt: off", "COEFFICIENTS: dict[str, dict[str, tuple[float, ...]]] = {"]
-    for row, name in enumerate(ALGORITHMS):
+    for row, name in enumerate(PLANNED):
         lines.append(f'    "{name}": {{')
         for link, weights in fits.items():
             numbers = textwrap.wrap("".join(f"{value:.4f}, " for value in weights[row]), 96)

@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from core.arrays import Signs
+from core.basis_search import far_better
 from core.bits import BitOrder, PackedSigns
 from core.decoders import ALGORITHMS, Options
 from core.linear_maps.system import System
@@ -22,6 +23,8 @@ Rivals: TypeAlias = Iterable[tuple[str, System]]
 
 _OTHER_ORDER: dict[BitOrder, BitOrder] = {"big": "little", "little": "big"}
 
+
+_POOR_DB, _POOR_SHARE_WRONG = 10.0, 0.1
 
 SNR_UNKNOWN = Notice(
     "snr_unknown",
@@ -49,7 +52,23 @@ def explain(evidence: Evidence, diagnostics: Diagnostics) -> Iterator[Notice]:
         )
     if belief and options.folds:
         yield from _explain_folds(options.folds, evidence, belief.is_sparse)
+    yield from name_a_better_basis(evidence)
     yield from getattr(evidence.system.basis, "notices", ())
+
+
+def name_a_better_basis(evidence: Evidence) -> Iterator[Notice]:
+    belief, is_default = evidence.fit.belief, getattr(evidence.system.basis, "is_identity", False)
+    if belief:
+        is_poor = not belief.is_sparse and (is_default or belief.snr_db < _POOR_DB)
+    else:
+        is_poor = evidence.share_wrong > _POOR_SHARE_WRONG
+    if (
+        is_poor
+        and evidence.system.is_random
+        and (better := far_better(evidence.system, evidence.y, evidence.fit))
+    ):
+        message = f"This basis does not suit the signal, and {better} does. Use it, or basis auto."
+        yield Notice("better_basis", message, {"basis": better})
 
 
 def _explain_folds(folds: int, evidence: Evidence, is_sparse: bool) -> Iterator[Notice]:
@@ -113,7 +132,7 @@ def explain_unfinished(diagnostics: Diagnostics, options: Options) -> tuple[Noti
     if diagnostics.stop_reason == "diverged":
         remedy = "Try a smaller step." if sparse else "The matrix may be too far from Gaussian."
         return (Notice("diverged", f"The iteration diverged, and this is an earlier iterate. {remedy}"),)
-    if sparse and not diagnostics.consistent:
+    if options.algorithm.startswith("biht") and not diagnostics.consistent:
         message = (
             f"The estimate contradicts {diagnostics.hamming_distance} bits. Bits were flipped, the signal "
             f"has more than {options.sparsity} coefficients, or the iteration is cycling. Try bayes, "

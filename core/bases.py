@@ -3,8 +3,8 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
-from typing import Protocol
+from itertools import accumulate, pairwise
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pywt
@@ -16,11 +16,16 @@ from onebit_protocol.answers import Notice
 
 # The other families are biorthogonal, or like `dmey` only nearly orthogonal.
 WAVELETS = frozenset(name for family in ("haar", "db", "sym", "coif") for name in pywt.wavelist(family))
+AUTO, DEEP = "auto", "-deep"
+_CHOSEN_WAVELETS = ("haar", "db2", "sym4", "coif2", "sym8", "coif5")
 _ENOUGH_LEVELS, _GOOD_LEVELS = 3, 6
+
+Shape: TypeAlias = tuple[int, int]
+_Transform: TypeAlias = Callable[[Floats], Floats]
 
 
 class Basis(Hashable, Protocol):
-    """One may declare `is_identity`, or `notices` for every result in it."""
+    """One may declare `is_identity`, a picture's `shape`, or `notices` for every result in it."""
 
     @property
     def n(self) -> int: ...
@@ -66,13 +71,16 @@ class Cosine(_SingleBand):
 
 
 class Wavelet:
-    """A periodised orthogonal wavelet, with coefficients in `wavedec` order, coarsest first."""
+    """A periodised orthogonal wavelet, with coefficients in `wavedec` order, coarsest first.
 
-    def __init__(self, name: str, n: int) -> None:
+    It ends at the first odd length. A `deep` one goes on: it sets the last sample aside, as a coefficient
+    that follows the coarsest ones, coarser levels first.
+    """
+
+    def __init__(self, name: str, n: int, deep: bool = False) -> None:
         self.n = n
         self._filters = pywt.Wavelet(name)
-        halvings = (n & -n).bit_length() - 1
-        self.levels: int = min(pywt.dwt_max_level(n, self._filters), halvings)
+        self.levels: int = _levels(n, self._filters, deep)
         if self.levels == 0:
             shortest = 2 * (self._filters.dec_len - 1)
             advice = f"n = {shortest if n < shortest else self._good_n()}"
@@ -81,12 +89,13 @@ class Wavelet:
                 f"{advice} would do, and dct takes any n",
                 field="basis",
             )
-        self.bands = (0, *(n >> level for level in range(self.levels, -1, -1)))
+        details = [n >> level for level in range(self.levels, 0, -1)]
+        self.bands = (0, *accumulate([n - sum(details), *details]))
         self.notices: tuple[Notice, ...] = ()
-        if self.levels < min(pywt.dwt_max_level(n, self._filters), _ENOUGH_LEVELS):
+        if self.levels < min(_levels(n, self._filters, deep=True), _ENOUGH_LEVELS):
             message = (
                 f"n = {n} allows too few levels of {name}, only {self.levels}, which can cost several dB. "
-                f"Measure frames of n = {self._good_n()}, or try dct."
+                f"Use {name}{DEEP}, or measure frames of n = {self._good_n()}."
             )
             self.notices = (Notice("too_few_levels", message, {"n": self._good_n()}),)
 
@@ -96,30 +105,91 @@ class Wavelet:
         return (self.n + unit // 2) // unit * unit
 
     def analyse(self, signal: Floats) -> Floats:
-        details = []
+        details, spare = [], []
         for _ in range(self.levels):
+            if signal.shape[-1] % 2:
+                spare.append(signal[..., -1:])
+                signal = signal[..., :-1]
             signal, detail = pywt.dwt(signal, self._filters, "periodization")
             details.append(detail)
-        return np.concatenate([signal, *reversed(details)], axis=-1)
+        return np.concatenate([signal, *reversed(spare), *reversed(details)], axis=-1)
 
     def synthesise(self, coefficients: Floats) -> Floats:
-        signal = coefficients[..., : self.bands[1]]
-        for start, stop in pairwise(self.bands[1:]):
+        spare = self.n >> self.levels
+        signal = coefficients[..., :spare]
+        for level, (start, stop) in zip(reversed(range(self.levels)), pairwise(self.bands[1:]), strict=True):
             signal = pywt.idwt(signal, coefficients[..., start:stop], self._filters, "periodization")
+            if self.n >> level & 1:
+                signal, spare = np.concatenate([signal, coefficients[..., spare, None]], axis=-1), spare + 1
         return signal
+
+
+def _levels(n: int, filters: Any, deep: bool) -> int:
+    most: int = pywt.dwt_max_level(n, filters)
+    return most if deep else min(most, (n & -n).bit_length() - 1)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """One basis along the rows of a picture and another down its columns. Both sides are row-major."""
+
+    down: Basis
+    along: Basis
+
+    @property
+    def shape(self) -> Shape:
+        return self.down.n, self.along.n
+
+    @property
+    def n(self) -> int:
+        return self.down.n * self.along.n
+
+    @property
+    def bands(self) -> tuple[int, ...]:
+        return (0, self.n)
+
+    def analyse(self, signal: Floats) -> Floats:
+        return self._apply(self.down.analyse, self.along.analyse, signal)
+
+    def synthesise(self, coefficients: Floats) -> Floats:
+        return self._apply(self.down.synthesise, self.along.synthesise, coefficients)
+
+    def _apply(self, down: _Transform, along: _Transform, flat: Floats) -> Floats:
+        rows = along(flat.reshape(*flat.shape[:-1], *self.shape))
+        return np.ascontiguousarray(down(rows.swapaxes(-1, -2)).swapaxes(-1, -2)).reshape(flat.shape)
 
 
 BASES: dict[str, Callable[[int], Basis]] = {"identity": Identity, "dct": Cosine}
 
 
 @lru_cache(maxsize=256)
-def make_basis(name: str, n: int) -> Basis:
-    if name in BASES:
-        return BASES[name](n)
-    if name in WAVELETS:
-        return Wavelet(name, n)
-    raise InvalidInputError(
-        f"basis is {quoted(name)}, but must be {', '.join(BASES)} or an orthogonal wavelet: "
-        "haar, db1 to db38, sym2 to sym20 or coif1 to coif17",
-        field="basis",
-    )
+def make_basis(name: str, n: int, shape: Shape | None = None) -> Basis:
+    if name not in BASES and name.removesuffix(DEEP) not in WAVELETS:
+        raise InvalidInputError(
+            f"basis is {quoted(name)}, but must be {AUTO}, {', '.join(BASES)} or an orthogonal wavelet: "
+            "haar, db1 to db38, sym2 to sym20 or coif1 to coif17",
+            field="basis",
+        )
+    if shape:
+        return _picture(name, shape)
+    return BASES[name](n) if name in BASES else Wavelet(name.removesuffix(DEEP), n, name.endswith(DEEP))
+
+
+def _picture(name: str, shape: Shape) -> Picture:
+    deep = name if name in BASES else name.removesuffix(DEEP) + DEEP
+    try:
+        return Picture(*(make_basis(deep, side) for side in shape))
+    except InvalidInputError:
+        raise InvalidInputError(
+            f"basis {name} is too long for a shape of {shape[0]} × {shape[1]}; dct takes any", field="basis"
+        ) from None
+
+
+@lru_cache(maxsize=256)
+def choices(n: int, shape: Shape | None = None) -> dict[str, Basis]:
+    """What `auto` picks among. A picture's prior is the same in every basis."""
+    names = list(BASES)
+    for name in () if shape else _CHOSEN_WAVELETS:
+        if most := _levels(n, filters := pywt.Wavelet(name), deep=True):
+            names.append(name if _levels(n, filters, deep=False) == most else name + DEEP)
+    return {name: make_basis(name, n, shape) for name in names}

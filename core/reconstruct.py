@@ -1,12 +1,15 @@
 """From one frame's bits to its estimate, diagnostics and warnings."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
-from core import advice, mismatch, reliability
+from core import advice, mismatch, reliability, scale
 from core.arrays import Signs
-from core.bit_rules.choice import make_rule
+from core.bit_rules.choice import rule_for
+from core.bit_rules.thresholds import Thresholds
 from core.bits import PackedSigns
 from core.decoders import Fit, Options, Steps, solve
 from core.linear_maps.system import System
@@ -22,39 +25,69 @@ def reconstruct(
     rivals: advice.Rivals = (),
     lengths: mismatch.Lengths = (),
     norm: float | None = None,
+    fit: Fit | None = None,
 ) -> Steps[Reconstruction]:
-    """`rivals` and `lengths` are what the sender may have meant instead. `norm` is the one that it sent."""
-    y, rule = packed.unpack(), make_rule(options.folds, system.phi)
-    if norm == 0 and y.max() < 1:
+    """`rivals` and `lengths` are what the sender may have meant instead. `norm` is the one that it sent.
+
+    `fit` is given if the frame has already been solved.
+    """
+    y, phi = packed.unpack(), system.phi
+    if norm == 0 and (y.max() < 1 or options.thresholds is not None):
         return _flat(system)
-    fit = yield from solve(system, y, replace(options, norm=norm) if options.profile else options, rule)
-    if fit.belief and not system.phi.notices and system.n >= _SHORTEST_ROUNDED:
+    rule = rule_for(options, phi, y)
+    thresholds = cast(Thresholds, rule) if options.thresholds is not None else None
+    if options.profile:
+        options = replace(options, norm=thresholds.unit if thresholds else norm)
+    fit = fit or (yield from solve(system, y, options, rule))
+    if fit.belief and not phi.notices and system.n >= _SHORTEST_ROUNDED:
         fit = replace(fit, coefficients=fit.coefficients.rounded(fit.belief.snr_db))
     estimate = fit.coefficients.estimate(system.basis)
-    # Counted afresh from the estimate as it is returned, so that a client finds the same number.
-    wrong = y * (2 * rule.take(system.phi.project(estimate)).view(np.int8) - 1) < 0
-    diagnostics = _diagnose(system, y, options, fit, int(np.count_nonzero(wrong)))
+    size = thresholds.unit * fit.belief.length if thresholds and fit.belief else None
+    # Counted afresh from what is returned, so that a client finds the same number.
+    measured = phi.project((norm or size) * estimate if size else estimate)
+    wrong = y * (2 * rule.take(measured).view(np.int8) - 1) < 0
+    free_nats = thresholds.scale_nats if thresholds else 0.0
+    diagnostics = _diagnose(system, y, options, fit, int(np.count_nonzero(wrong)), free_nats)
     evidence = mismatch.Evidence(system, y, options, fit, wrong, diagnostics.reliable)
     doubt = None if diagnostics.reliable else advice.explain_unreliable(system, packed, options, rivals)
-    if not (doubt and doubt.code == "settings_mismatch"):
+    remarks: Iterable[Notice] = () if system.is_random else (scale.NO_THRESHOLDS,)
+    if thresholds and size:
+        doubt = doubt or scale.doubt(thresholds, phi, y, size * estimate, norm)
+        remarks = scale.explain(thresholds, phi, size * estimate, options)
+    elif system.is_random and not (doubt and doubt.code == "settings_mismatch"):
         doubt = (yield from mismatch.find(evidence, lengths, norm)) or doubt
+    diagnostics, warnings = _judged(evidence, diagnostics, doubt, remarks)
+    return Reconstruction(fit.coefficients, estimate, diagnostics, warnings, size)
+
+
+def _judged(
+    evidence: mismatch.Evidence, diagnostics: Diagnostics, doubt: Notice | None, remarks: Iterable[Notice]
+) -> tuple[Diagnostics, tuple[Notice, ...]]:
+    phi, fit = evidence.system.phi, evidence.fit
     if doubt:
         # A posterior that is no better than chance, or under the wrong settings, has fooled itself.
         claimed = diagnostics.estimated_snr_db
-        diagnostics = replace(diagnostics, reliable=False, estimated_snr_db=claimed and min(claimed, 0.0))
-        return Reconstruction(fit.coefficients, estimate, diagnostics, (doubt, *system.phi.notices))
-    warnings: tuple[Notice, ...] = (*advice.explain(evidence, diagnostics), *system.phi.notices)
-    if fit.belief and (system.phi.notices or fit.stop_reason == "diverged"):
-        diagnostics, warnings = replace(diagnostics, estimated_snr_db=None), (*warnings, advice.SNR_UNKNOWN)
-    return Reconstruction(fit.coefficients, estimate, diagnostics, warnings)
+        other = (*advice.name_a_better_basis(evidence), *remarks) if doubt.code == "unreliable" else ()
+        doubted = replace(diagnostics, reliable=False, estimated_snr_db=claimed and min(claimed, 0.0))
+        return doubted, (doubt, *other, *phi.notices)
+    warnings = (*advice.explain(evidence, diagnostics), *remarks, *phi.notices)
+    if fit.belief and (phi.notices or fit.stop_reason == "diverged"):
+        return replace(diagnostics, estimated_snr_db=None), (*warnings, advice.SNR_UNKNOWN)
+    # On direct, errors follow the waveform and are no white noise, so the posterior flatters itself.
+    return diagnostics if evidence.system.is_random else replace(diagnostics, estimated_snr_db=None), warnings
 
 
-def _diagnose(system: System, y: Signs, options: Options, fit: Fit, wrong: int) -> Diagnostics:
-    bits, k = int(np.count_nonzero(y)), options.sparsity or 1
+def _diagnose(
+    system: System, y: Signs, options: Options, fit: Fit, wrong: int, free_nats: float
+) -> Diagnostics:
+    """`free_nats` are what the thresholds alone foretell of the bits."""
+    bits, k = int(np.count_nonzero(y)), options.sparsity or len(fit.coefficients.support)
     if fit.belief:
-        reliable = reliability.is_believable(system, y, fit.belief.evidence, options.folds)
+        reliable = reliability.is_believable(system, y, fit.belief.evidence - free_nats, options.folds)
     else:
         reliable = reliability.beats_chance(bits, k if options.known_support else system.n, k, wrong)
+        # With no sparsity given, a few stray coefficients would spoil the count.
+        reliable = reliable or (not options.sparsity and reliability.correlates(system, y))
     return Diagnostics(
         consistent=wrong == 0,
         hamming_distance=wrong,

@@ -54,6 +54,9 @@ class Reconstruction:
     estimate: Floats
     diagnostics: Diagnostics
     warnings: tuple[Notice, ...]
+    estimated_norm: float | None = None
+    basis: str | None = None
+    """The one that `auto` chose."""
 
 
 def _unit(values: Floats) -> Floats:

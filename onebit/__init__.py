@@ -11,6 +11,7 @@ from onebit.library.errors import (
     UnreachableError,
     WaitTimeoutError,
 )
+from onebit.library.local import decode, decode_all
 from onebit_protocol.answers import Batch, Device, Diagnostics, Job, Matrix, Notice, Profile, Result
 from onebit_protocol.moved import moved_from
 
@@ -33,6 +34,8 @@ __all__ = [
     "Result",
     "UnreachableError",
     "WaitTimeoutError",
+    "decode",
+    "decode_all",
     "measure",
     "measure_all",
 ]

@@ -6,13 +6,16 @@ A new field has a default and comes last, since released programs build these by
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from enum import StrEnum
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from typing_extensions import TypedDict  # pydantic cannot read typing's own before Python 3.12
 
 from onebit_protocol import known_to
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 StopReason: TypeAlias = Literal["consistent", "converged", "max_iterations", "diverged"]
 DeviceState: TypeAlias = Literal["never", "ok", "stale", "failing"]
@@ -121,12 +124,29 @@ class Notice(_Answer):
 class Result(_Answer):
     algorithm: str
     estimate: _Floats = field(repr=False, metadata=_sometimes("n samples, of unit norm."))
-    signal: _Floats | None = field(repr=False, metadata=_sometimes("offset + norm × estimate, if sent."))
+    signal: _Floats | None = field(repr=False, metadata=_sometimes("offset + norm × estimate, if known."))
     support: _Indices = field(repr=False, metadata=_sometimes("Ascending indices in the basis."))
     coefficients: _Floats = field(repr=False, metadata=_sometimes("The values at those indices."))
     diagnostics: Diagnostics
     warnings: list[Notice]
     timing: Timing
+    basis: str | None = None
+    """That of `support` and `coefficients`: the one asked for, or the one that `auto` chose."""
+    estimated_norm: float | None = field(default=None, metadata=_sometimes("With dither or thresholds_id."))
+    shape: Sequence[int] | None = field(default=None, metadata=_sometimes("Of a picture."))
+
+    def plot(self, original: ArrayLike | None = None) -> "Figure":
+        """The waveform or picture, with the samples that were measured if you have them."""
+        from matplotlib import pyplot
+
+        from onebit_protocol.plotting import draw
+
+        seen, samples = self.diagnostics, self.estimate if self.signal is None else self.signal
+        title = f"{self.algorithm}, {self.basis} basis" + ("" if seen.reliable else ", unreliable")
+        title += "" if seen.estimated_snr_db is None else f", about {seen.estimated_snr_db:.1f} dB"
+        if original is not None and self.signal is None:
+            original = np.asarray(original) / np.linalg.norm(original)
+        return draw(pyplot.figure(), np.reshape(samples, self.shape or -1), original, title)
 
     @classmethod
     def from_json(cls, answer: Mapping[str, Any]) -> Self:

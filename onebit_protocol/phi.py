@@ -9,7 +9,7 @@ import numpy as np
 
 from onebit_protocol import known_to
 
-Generator: TypeAlias = Literal["philox", "hadamard", "numpy", "numpy-legacy"]
+Generator: TypeAlias = Literal["philox", "hadamard", "numpy", "numpy-legacy", "direct"]
 BitOrder: TypeAlias = Literal["big", "little"]
 NUMPY_STREAM_DIGEST = "3c64112bd1b2f0de"
 

@@ -25,6 +25,8 @@ class Tenure:
     """Time in which the process solved other work."""
 
     charged_seconds: float = 0.0
+    settled: str | None = None
+    """The basis that the task's samples call for."""
     began: float = field(default_factory=time.monotonic)
 
     def clock(self) -> float:

@@ -8,6 +8,7 @@ from typing import Any, Self
 import orjson
 
 from core.arrays import Floats
+from core.bases import AUTO, DEEP, Shape
 from core.bits import BitOrder, PackedSigns
 from core.decoders import ALGORITHMS, Options
 from core.linear_maps import GENERATORS
@@ -15,6 +16,9 @@ from onebit_protocol import known_to
 from onebit_protocol.answers import Status as Status
 from onebit_protocol.frames import FrameFields
 from onebit_protocol.phi import Phi
+
+LATER_SETTINGS = ("folds", "profile_id", "dither", "thresholds_id", "shape")
+_MOST_SAMPLES = 8
 
 
 class Kind(StrEnum):
@@ -41,16 +45,15 @@ class JobSettings(Phi):
     basis: str = "identity"
     ttl_seconds: int = 0
     options: Options = dataclasses.field(default_factory=Options)
+    shape: Shape | None = None
 
     def to_json(self) -> dict[str, Any]:
         """The flat form that is stored and echoed, and that can be submitted again."""
         taken = {"algorithm", "sparsity", "max_iterations"} | ALGORITHMS[self.options.algorithm].options
         flat = vars(self) | {name: value for name, value in vars(self.options).items() if name in taken}
         del flat["options"]
-        if not self.options.folds:  # an idempotency key stands for these bytes, and older ones lack it
-            flat.pop("folds", None)
-        if not self.options.profile_id:
-            flat.pop("profile_id", None)
+        # An idempotency key stands for these bytes, and older ones lack these names.
+        flat = {name: value for name, value in flat.items() if value or name not in LATER_SETTINGS}
         return flat | {"seed": None if self.seed is None else str(self.seed)}
 
     @classmethod
@@ -59,7 +62,16 @@ class JobSettings(Phi):
         if options.get("known_support"):
             options["known_support"] = tuple(options["known_support"])
         own = known_to(cls, {**flat, "seed": flat["seed"] and int(flat["seed"])})
+        own["shape"] = tuple(own.get("shape") or ()) or None
         return cls(**own, options=Options(**options))
+
+    @property
+    def earliest_format(self) -> int:
+        """The first stored format whose readers would not misread these."""
+        options = self.options
+        is_later = self.shape or options.profile_id or options.dither or options.thresholds_id
+        is_later = is_later or self.generator == "direct" or options.algorithm in ("msp", "rss")
+        return 3 if is_later or self.basis == AUTO or self.basis.endswith(DEEP) else 2 if options.folds else 1
 
     def for_frame(self, frame: "Frame") -> Self:
         """With what the frame replaces."""
@@ -69,9 +81,14 @@ class JobSettings(Phi):
     @property
     def uses(self) -> dict[str, str]:
         """The id of each owned thing that it needs, by kind."""
-        return {"matrix": self.matrix_id or ""} | (
-            {"profile": used} if (used := self.options.profile_id) else {}
-        )
+        later = {"profile": self.options.profile_id, "thresholds": self.options.thresholds_id}
+        return {"matrix": self.matrix_id or ""} | {kind: used for kind, used in later.items() if used}
+
+    def count_samples(self, frames: int | None) -> int:
+        """How many of a batch's frames, or a device's, settle its basis. A lone one chooses for itself."""
+        if self.basis != AUTO or frames == 1:
+            return 0
+        return max(min(_MOST_SAMPLES, (1 << 15) // self.n, (1 << 17) // self.m, (frames or 1000) // 4), 1)
 
     @property
     def is_light(self) -> bool:
@@ -101,9 +118,9 @@ class Frame(FrameFields):
     """Replaces the seed in the settings."""
     refusal: dict[str, Any] | None = None
 
-    def scale(self, estimate: Floats) -> Floats:
-        """To the signal's own scale. Without a norm, it stays at unit norm."""
-        return (self.offset or 0.0) + (1.0 if self.norm is None else self.norm) * estimate
+    def scale(self, estimate: Floats, estimated_norm: float | None = None) -> Floats:
+        """To the signal's own scale. Without either norm, it stays at unit norm."""
+        return (self.offset or 0.0) + ((estimated_norm or 1.0) if self.norm is None else self.norm) * estimate
 
     def dump(self) -> bytes:
         """An idempotency key stands for these very bytes, so the order of the released fields is fixed."""

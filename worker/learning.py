@@ -1,14 +1,16 @@
 """A profile's work, from what is stored with it to its outcome."""
 
 import base64
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import orjson
 
-from core.decoders import Steps
+from core.decoders import Steps, as_part
 from core.profiles import from_bits
 from core.profiles.fitting import fit
+from worker.decoding import Decoder
 from worker.jobs import Frame, JobSettings, Upload
 from worker.outcomes import Outcome
 from worker.systems import Systems
@@ -21,9 +23,12 @@ def learn(source: Upload, settings: JobSettings, owner: str, systems: Systems) -
     if source.frame.label == "examples":
         mixture = yield from fit(np.frombuffer(source.bits, "<f8"))
         return Outcome(b"{}", mixture.to_bytes())
-    lessons = []
-    for fields, bits in orjson.loads(source.bits):
-        upload = Upload(Frame.load(fields.encode()), base64.b64decode(bits))
+    stored, lessons = orjson.loads(source.bits), []
+    uploads = [Upload(Frame.load(fields.encode()), base64.b64decode(bits)) for fields, bits in stored]
+    if count := settings.count_samples(len(uploads)):
+        search = Decoder(systems, owner, settings).settle(uploads[:: 1 + len(uploads) // (count + 1)])
+        settings = replace(settings, basis=(yield from as_part(search, 0, 0)) or "dct")
+    for upload in uploads:
         own = settings.for_frame(upload.frame)
         lessons.append(
             from_bits.Lesson(

@@ -7,8 +7,11 @@ from typing import Any, Self
 import numpy as np
 import orjson
 
+from core.arrays import Floats
+from core.bases import make_basis
 from core.results import Coefficients, Reconstruction
-from worker.jobs import Failure, Frame
+from onebit_protocol.answers import Result
+from worker.jobs import Failure, Frame, JobSettings
 
 _PACKED = b"\xff" * 4
 
@@ -35,12 +38,14 @@ class Outcome:
     ) -> Self:
         support, values = result.coefficients.support, result.coefficients.values
         summary = {"diagnostics": result.diagnostics, "warnings": result.warnings, "timing": timing}
+        summary |= {name: value for name in ("basis", "estimated_norm") if (value := getattr(result, name))}
         is_dense = len(values) == len(result.estimate)
         if packed and is_dense and np.array_equal(values, np.rint(values)) and np.abs(values).max() <= 2**30:
             arrays = _pack(result.coefficients)
         else:
             arrays = np.append(len(support), support).astype("<u4").tobytes() + values.astype("<f4").tobytes()
-        low, high = (frame or Frame()).scale(np.array([result.estimate.min(), result.estimate.max()]))
+        extremes = np.array([result.estimate.min(), result.estimate.max()])
+        low, high = (frame or Frame()).scale(extremes, result.estimated_norm)
         verdict = "ok" if result.diagnostics.reliable else "unreliable"
         return cls(orjson.dumps(summary), arrays, f"{verdict}:{low:.7g}:{high:.7g}")
 
@@ -55,6 +60,23 @@ class Outcome:
     def read_summary(self) -> dict[str, Any]:
         summary: dict[str, Any] = orjson.loads(self.summary)
         return summary
+
+    def read_waveforms(self, settings: JobSettings, frame: Frame) -> dict[str, Floats]:
+        """The estimate, and the signal at its own scale if that is known."""
+        found = self.read_summary()
+        basis = make_basis(found.get("basis", settings.basis), settings.n, settings.shape)
+        estimate = self.read_coefficients().estimate(basis)
+        if frame.norm is None and "estimated_norm" not in found:
+            return {"estimate": estimate}
+        return {"estimate": estimate, "signal": frame.scale(estimate, found.get("estimated_norm"))}
+
+    def read_result(self, settings: JobSettings, frame: Frame, view: str = "full") -> Result:
+        result = {"algorithm": settings.options.algorithm, "basis": settings.basis, "shape": settings.shape}
+        arrays = self.read_waveforms(settings, frame) if view == "full" else {}
+        if view != "summary":
+            coefficients = self.read_coefficients()
+            arrays |= {"support": coefficients.support, "coefficients": coefficients.on_support()}  # type: ignore[dict-item]
+        return Result.from_json(result | arrays | self.read_summary())
 
     def read_coefficients(self) -> Coefficients:
         if self.arrays.startswith(_PACKED):

@@ -85,7 +85,13 @@ class Runner:
             seconds.append(tenure.clock() - began)
         stood, following = self._despite_outages(
             lambda: self._leases.commit(
-                self._holder, task, outcomes, seconds, *self._wish(takes, until), tenure.charged_seconds
+                self._holder,
+                task,
+                outcomes,
+                seconds,
+                *self._wish(takes, until),
+                tenure.charged_seconds,
+                tenure.settled,
             )
         )
         log(

@@ -3,13 +3,12 @@
 import logging
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TypeVar
 
-from core.decoders import Steps
+from core.decoders import Steps, as_part
 from core.errors import OneBitError
-from core.reconstruct import reconstruct
 from onebit_protocol import known_to
+from worker.decoding import Decoder
 from worker.heartbeat import Tenure
 from worker.jobs import Failure, Kind, Upload
 from worker.learning import learn
@@ -46,23 +45,14 @@ class Solver:
         return Outcome.failure(failure)
 
     def _solve(self, tenure: Tenure, upload: Upload) -> Outcome:
-        settings, owner, began = (
-            tenure.task.settings.for_frame(upload.frame),
-            tenure.task.owner,
-            tenure.clock(),
+        task = tenure.task
+        decoder = Decoder(self._systems, task.owner, task.settings, tenure.clock)
+        if task.samples and not tenure.settled:
+            tenure.settled = self._supervise(as_part(decoder.settle(task.samples), 0, 0), tenure)
+        steps = decoder.decode(
+            upload, task.settled or tenure.settled, task.queue_ms, int(task.stored_format) >= 3
         )
-        system = self._systems.get(owner, settings)
-        ready = tenure.clock()
-        others = self._systems.rivals(owner, settings), self._systems.lengths(owner, settings)
-        options = replace(settings.options, profile=self._systems.profile(settings))
-        steps = reconstruct(system, upload.packed(settings), options, *others, upload.frame.norm)
-        result = self._supervise(steps, tenure)
-        timing = {
-            "queue_ms": float(tenure.task.queue_ms),
-            "matrix_ms": round(1000 * (ready - began), 3),
-            "solve_ms": round(1000 * (tenure.clock() - ready), 3),
-        }
-        return Outcome.success(result, timing, upload.frame, packed=int(tenure.task.stored_format) >= 3)
+        return self._supervise(steps, tenure)
 
     def _supervise(self, steps: Steps[Result], tenure: Tenure) -> Result:
         """The limit is on CPU time, so that sharing a core with another caller's work cannot fail a frame."""

@@ -3,11 +3,15 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
+from typing import TypeAlias
 
 from cachetools import LRUCache
 
 from core.arrays import Floats
-from core.bases import make_basis
+from core.bases import AUTO, Shape, make_basis
+from core.bit_rules.thresholds import dither_thresholds
+from core.decoders import Options
 from core.errors import OneBitError
 from core.linear_maps import GENERATORS, make_operator
 from core.linear_maps.operator import Operator
@@ -18,10 +22,13 @@ from core.profiles.mixture import Mixture
 from onebit_protocol.phi import Phi
 from worker.jobs import JobSettings
 
-_OBJECT_BYTES, _MOST_PROFILES = 4096, 128
+_OBJECT_BYTES, _MOST_PROFILES, _MOST_THRESHOLDS = 4096, 128, 4
 _LARGEST_RIVAL = 1 << 23
 _LONGEST_RIVAL = 1 << 18
 """Entries, and m + n, past which trying the other settings would cost far more than the job itself."""
+
+
+_Key: TypeAlias = tuple[Phi, str, Shape | None]
 
 
 class Systems:
@@ -31,13 +38,25 @@ class Systems:
         read_matrix: Callable[[str, str], Floats],
         read_profile: Callable[[str], bytes] | None = None,
     ) -> None:
-        self._cache: LRUCache[tuple[Phi, str], System] = LRUCache(
+        self._cache: LRUCache[_Key, System] = LRUCache(
             budget_bytes, getsizeof=lambda system: system.nbytes + _OBJECT_BYTES
         )
-        self._oversized: dict[tuple[Phi, str], System] = {}
+        self._oversized: dict[_Key, System] = {}
         """The last that was too large for the cache. Solving with it took that memory anyway."""
         self._read_matrix, self._read_profile = read_matrix, read_profile
         self._profiles: LRUCache[str, Mixture] = LRUCache(_MOST_PROFILES)
+        self._thresholds = lru_cache(_MOST_THRESHOLDS)(lambda *key: read_matrix(*key).ravel())
+
+    def options(self, owner: str, settings: JobSettings) -> Options:
+        """With what its ids and its dither stand for."""
+        options = settings.options
+        if options.dither:
+            options = replace(
+                options, thresholds=dither_thresholds(settings.seed or 0, settings.m, options.dither)
+            )
+        elif options.thresholds_id:
+            options = replace(options, thresholds=self._thresholds(owner, options.thresholds_id))
+        return replace(options, profile=self.profile(settings)) if options.profile_id else options
 
     def profile(self, settings: JobSettings) -> Mixture | None:
         if not ((profile_id := settings.options.profile_id) and self._read_profile):
@@ -46,14 +65,16 @@ class Systems:
             self._profiles[profile_id] = Mixture.from_bytes(self._read_profile(profile_id))
         return self._profiles[profile_id]
 
-    def get(self, owner: str, settings: JobSettings) -> System:
+    def get(self, owner: str, settings: JobSettings, phi: Operator | None = None) -> System:
+        """`phi` is given if it is at hand."""
         # A matrix's id follows from its content, and the job's owner was checked on the way in.
-        key = settings.phi, settings.basis
+        name = "dct" if settings.basis == AUTO else settings.basis  # any will do, until the search has run
+        key = settings.phi, name, settings.shape
         if (system := self._cache.get(key) or self._oversized.get(key)) is None:
             if not settings.is_light:
                 self._oversized.clear()  # before its successor is built, so that the two never add up
-            basis = make_basis(settings.basis, settings.n)
-            system = System(self._build(owner, settings.phi), basis)
+            basis = make_basis(name, settings.n, settings.shape)
+            system = System(phi or self._build(owner, settings.phi), basis)
             if self._cache.getsizeof(system) <= self._cache.maxsize:
                 self._cache[key] = system
             else:
@@ -65,13 +86,15 @@ class Systems:
         for name, generator in GENERATORS.items():
             if settings.seed is None or name == settings.generator or settings.seed >> generator.seed_bits:
                 continue
+            if not generator.is_random:
+                continue
             if generator.holds == "nothing" or settings.m * settings.n <= _LARGEST_RIVAL:
                 with suppress(OneBitError):  # this worker refuses that generator
                     yield name, self.get(owner, replace(settings, generator=name))
 
     def lengths(self, owner: str, settings: JobSettings) -> Iterator[System]:
         """The same generator and seed at each likely n that is cheap to try."""
-        for n in likely_lengths(settings.n) if settings.generator else ():
+        for n in likely_lengths(settings.n) if settings.generator and not settings.shape else ():
             is_dense = GENERATORS[settings.generator or ""].holds != "nothing"
             if settings.m + n <= _LONGEST_RIVAL and not (is_dense and settings.m * n > _LARGEST_RIVAL):
                 with suppress(OneBitError):  # the basis does not take this n

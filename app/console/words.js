@@ -35,7 +35,7 @@ export function lastHeard(device) {
 
 export const shape = ({ m, n, algorithm, folds }) => `${count(m)} bits → ${count(n)} samples, ${algorithm}${folds ? `, ${folds} folds` : ""}`;
 
-export const matrix = (settings) => settings.matrix_id ?? `${settings.generator}, seed ${settings.seed}`;
+export const matrix = (settings) => settings.matrix_id ?? `${settings.generator}${settings.seed === null ? "" : `, seed ${settings.seed}`}`;
 
 /** One word for a job, which is worse than its status if the fit is no better than chance. */
 export const verdict = (job) => (job.result?.diagnostics.reliable === false ? "unreliable" : job.status);
@@ -49,7 +49,7 @@ export function briefFit({ result, error }) {
   return consistent ? "every sign agrees" : `${percent(wrong)} of signs differ`;
 }
 
-export function describeFit({ algorithm, diagnostics: seen, timing, warnings }) {
+export function describeFit({ algorithm, diagnostics: seen, timing, warnings, estimated_norm: norm }) {
   const differing = `${count(seen.hamming_distance)} of the bits (${percent(seen.hamming_error)})`;
   const milliseconds = (value) => `${+value.toPrecision(3)} ms`;
   return [
@@ -58,6 +58,7 @@ export function describeFit({ algorithm, diagnostics: seen, timing, warnings }) 
     `The estimate ${seen.consistent ? "agrees with every bit" : `contradicts ${differing}`}.`,
     seen.estimated_snr_db !== null && `The decoder puts its own SNR at ${decibels(seen.estimated_snr_db)}.`,
     seen.estimated_flip_rate !== null && `It thinks that the link flipped ${percent(seen.estimated_flip_rate)} of the bits.`,
+    norm !== undefined && `The thresholds put the signal's norm at ${+norm.toPrecision(4)}.`,
     seen.profile_used && "The profile explained the bits best, and was used.",
     `${algorithm} stopped after ${count(seen.iterations)} iterations, ${STOPS[seen.stop_reason]}.`,
     `It waited ${milliseconds(timing.queue_ms)} in the queue, and took ${milliseconds(timing.solve_ms)} to solve.`,

@@ -100,7 +100,8 @@ async def rebuild(
             job, verdict = jobs.get(entry.job_id), entry.verdict
             if job and job.first.outcome and job.first.outcome.succeeded and job.work.settings.n == entry.n:
                 frame, settings = job.first.frame, job.work.settings
-                signal = frame.scale(waveforms(settings, frame, job.first.outcome)["estimate"])
+                found = waveforms(settings, frame, job.first.outcome)
+                signal = found["signal"] if "signal" in found else frame.scale(found["estimate"])
                 kept = signal[max(first - entry.start, 0) : stop - entry.start]
                 block[max(entry.start - first, 0) :, entry.column][: len(kept)] = kept
             elif verdict == "ok":  # it has just expired, or has not yet been decoded at the present n

@@ -57,10 +57,13 @@ class Context:
     async def resolve(self, asked: SettingsRequest, kind: Kind | None = None) -> JobSettings:
         """A repeat of work of this kind is judged as its first sending was, whatever has changed since."""
         limits = self.service.settings
-        matrix = asked.matrix_id and await self.service.matrices.find(self.caller.owner, asked.matrix_id)
+        matrices = [
+            await self.service.matrices.find(self.caller.owner, each) if each else None
+            for each in (asked.matrix_id, asked.thresholds_id)
+        ]
         try:
             await self._check_profile(asked.profile_id)
-            return asked.resolve(limits, matrix or None)
+            return asked.resolve(limits, *matrices)
         except OneBitError:
             key = self.idempotency_key
             if not (first := kind and key and await self.service.records.repeated(kind, self.caller, key)):
@@ -71,7 +74,9 @@ class Context:
         allowed = limits.model_copy(
             update={name: max(getattr(limits, name), size) for name, size in sizes.items()}
         )
-        return asked.resolve(allowed, Matrix(then.matrix_id or "", then.m, then.n, 0))
+        return asked.resolve(
+            allowed, Matrix(then.matrix_id or "", then.m, then.n, 0), Matrix("", then.m, 1, 0)
+        )
 
     async def _check_profile(self, profile_id: str | None) -> None:
         try:

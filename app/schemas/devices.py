@@ -75,7 +75,7 @@ class DevicePatch(_DeviceFields):
         if "sparsity" in named and named["sparsity"] is None and "algorithm" not in named:
             named = named | {"algorithm": None}
         if named.get("algorithm", kept["algorithm"]) != kept["algorithm"]:
-            dropped |= OPTIONS - {"folds"}
+            dropped |= OPTIONS - {"folds", "dither", "thresholds_id"}  # those say how the bits are taken
         try:
             return validate(SettingsRequest, {name: kept[name] for name in kept.keys() - dropped} | named)
         except InvalidInputError as error:

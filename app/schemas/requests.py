@@ -18,7 +18,7 @@ from app.schemas.fields import (
     decode_base64,
     model_of,
 )
-from app.schemas.settings import AlgorithmName, SettingsRequest, check_folds, check_seed
+from app.schemas.settings import AlgorithmName, SettingsRequest, check_folded_rule, check_folds, check_seed
 from core.bits import PackedSigns, packed_size
 from core.errors import InvalidInputError, OneBitError
 from core.files.text.cells import DecimalMark
@@ -53,6 +53,7 @@ class FrameDetails(model_of(FrameFields, captured_at=Moment, channel=Channel)): 
             )
         check_seed(seed, settings.generator)
         check_folds(self.folds, settings.options.algorithm, settings.matrix_id)
+        check_folded_rule(self.folds, settings)
         if self.norm is None and (settings.options.folds if self.folds is None else self.folds):
             raise InvalidInputError(
                 "norm is missing, but folds needs the one that the bits were taken with",

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from app.schemas.fields import NUMERIC, Count, Id, Indices, Seed, Strict, one_of
-from core.bases import make_basis
+from core.bases import AUTO, Shape, make_basis
 from core.bits import BitOrder
 from core.decoders import ALGORITHMS, OPTIONS, Options
 from core.errors import InvalidInputError, TooLargeError
@@ -27,7 +27,7 @@ class SettingsRequest(Strict):
     matrix_id: Id | None = Field(None, description="An uploaded Φ.")
     generator: GeneratorName | None = Field(None, description="How the seed becomes Φ. Default: philox.")
     bit_order: BitOrder = Field("big", description="With big, measurement 0 is the top bit of byte 0.")
-    basis: Id = Field("identity", description="identity, dct, or an orthogonal wavelet such as sym8.")
+    basis: Id = Field("identity", description="auto, identity, dct, or an orthogonal wavelet such as sym8.")
     sparsity: Count | None = Field(None, description="K. The BIHT family needs it; for bayes it is a hint.")
     algorithm: AlgorithmName | None = Field(
         None, description="Default: biht if sparsity is given, else bayes."
@@ -51,27 +51,86 @@ class SettingsRequest(Strict):
         description="Levels of folded bits, which need bayes, a seed and a norm. Default: 0, plain signs.",
     )
     profile_id: Id | None = Field(None, description="A learned prior for bayes. It is used where it helps.")
+    dither: Annotated[float, Field(ge=1e-100, le=1e100), NUMERIC] | None = Field(
+        None, description="The size of thresholds drawn from the seed, which give the signal's scale back."
+    )
+    thresholds_id: Id | None = Field(None, description="An uploaded row or column of m thresholds.")
+    shape: Annotated[list[Count], Field(min_length=2, max_length=2)] | None = Field(
+        None, description="The height and width of a picture, whose rows lie end to end."
+    )
     ttl_seconds: Count | None = Field(None, description="How long to keep the result.")
 
-    def resolve(self, limits: Settings, matrix: Matrix | None) -> JobSettings:
-        """`matrix` is the caller's matrix of that id, if there is one."""
-        if (self.seed is None) == (self.matrix_id is None):
+    def resolve(
+        self, limits: Settings, matrix: Matrix | None, thresholds: Matrix | None = None
+    ) -> JobSettings:
+        """`matrix` and `thresholds` are the caller's matrices of those ids, if there are any."""
+        generator: str | None
+        if self.generator and not GENERATORS[self.generator].is_random:
+            generator, (m, n) = self.generator, self._direct_shape()
+        elif (self.seed is None) == (self.matrix_id is None):
             found = "neither is" if self.seed is None else "both are"
             raise InvalidInputError(
                 f"exactly one of seed and matrix_id is needed, but {found} given", field="seed"
             )
-        generator = None if self.seed is None else self.generator or "philox"
-        m, n = self._own_shape() if generator else self._shape_of(matrix)
+        else:
+            generator = None if self.seed is None else self.generator or "philox"
+            m, n = self._own_shape() if generator else self._shape_of(matrix)
         check_size(m, n, generator, limits)
         check_seed(self.seed, generator)
-        make_basis(self.basis, n)
+        self._check_thresholds(m, thresholds)
+        shape = self._check_basis(n)
         ttl = self.ttl_seconds or min(limits.default_ttl_seconds, limits.max_ttl_seconds)
         if ttl > limits.max_ttl_seconds:
             raise InvalidInputError(
                 f"ttl_seconds is {ttl}, but the limit is {limits.max_ttl_seconds}", field="ttl_seconds"
             )
         filled = {"m": m, "n": n, "generator": generator, "ttl_seconds": ttl, "options": self._options(n)}
-        return JobSettings(**known_to(JobSettings, vars(self) | filled))
+        settings = JobSettings(**known_to(JobSettings, vars(self) | filled | {"shape": shape}))
+        check_folded_rule(self.folds, settings)
+        return settings
+
+    def _direct_shape(self) -> tuple[int, int]:
+        if (n := self.n or self.m) is None:
+            raise InvalidInputError(
+                "n is missing, but is required with direct", field="n", code="missing_field"
+            )
+        if self.m not in (None, n):
+            raise InvalidInputError(f"m is {self.m}, but direct takes one bit a sample, so {n}", field="m")
+        if self.matrix_id:
+            raise InvalidInputError("matrix_id is given, but direct has no matrix", field="matrix_id")
+        if self.basis == "identity":
+            raise InvalidInputError(
+                "basis is identity, in which direct says nothing more than its bits; use dct or auto",
+                field="basis",
+            )
+        return n, n
+
+    def _check_thresholds(self, m: int, found: Matrix | None) -> None:
+        if self.dither and self.thresholds_id:
+            raise InvalidInputError("dither and thresholds_id both give thresholds; send one", field="dither")
+        if self.dither and self.seed is None:
+            raise InvalidInputError(
+                "dither needs a seed to draw its thresholds from; without one, use thresholds_id",
+                field="dither",
+            )
+        if self.thresholds_id and not (found and {found.m, found.n} == {m, 1}):
+            what = f"a matrix of {found.m} × {found.n}" if found else "no matrix"
+            raise InvalidInputError(
+                f"thresholds_id names {what}; upload one row or column of {m} to /v1/matrices",
+                field="thresholds_id",
+            )
+
+    def _check_basis(self, n: int) -> Shape | None:
+        shape = (self.shape[0], self.shape[1]) if self.shape else None
+        if shape and shape[0] * shape[1] != n:
+            raise InvalidInputError(f"shape is {shape[0]} × {shape[1]}, but n = {n}", field="shape")
+        if shape and self.profile_id:
+            raise InvalidInputError("profile_id is for waveforms, and not with shape", field="profile_id")
+        if self.basis != AUTO:
+            make_basis(self.basis, n, shape)
+        elif self.known_support:
+            raise InvalidInputError("known_support needs a named basis, and not auto", field="known_support")
+        return shape
 
     def _own_shape(self) -> tuple[int, int]:
         if self.m is None or self.n is None:
@@ -156,3 +215,10 @@ def check_folds(folds: int | None, algorithm: str, matrix_id: str | None) -> Non
             "leave sparsity out, or set algorithm",
             field="folds",
         )
+
+
+def check_folded_rule(folds: int | None, settings: JobSettings) -> None:
+    if folds and (settings.options.dither or settings.options.thresholds_id):
+        raise InvalidInputError("folds does not go with thresholds: a bit follows one rule", field="folds")
+    if folds and settings.generator and not GENERATORS[settings.generator].is_random:
+        raise InvalidInputError("folds needs random projections, and direct has none", field="folds")

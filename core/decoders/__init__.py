@@ -34,13 +34,16 @@ class Algorithm:
 
 _BIHT = "core.decoders.biht.solver:solve"
 _BIHT_OPTIONS = frozenset({"keep", "project_to_sphere", "step", "known_support"})
+_BAYES_OPTIONS = frozenset({"folds", "profile_id", "dither", "thresholds_id"})
 
 ALGORITHMS = {
     "biht": Algorithm(_BIHT, _BIHT_OPTIONS),
     "biht-l2": Algorithm(_BIHT, _BIHT_OPTIONS),
     "biht-hinge": Algorithm(_BIHT, _BIHT_OPTIONS | {"margin"}),
     "biht-hybrid": Algorithm(_BIHT, _BIHT_OPTIONS),
-    "bayes": Algorithm("core.decoders.bayes.solver:solve", frozenset({"folds", "profile_id"}), sparse=False),
+    "bayes": Algorithm("core.decoders.bayes.solver:solve", _BAYES_OPTIONS, sparse=False),
+    "msp": Algorithm("core.decoders.baselines.msp:solve"),
+    "rss": Algorithm("core.decoders.baselines.rss:solve", sparse=False),
 }
 OPTIONS = frozenset().union(*(algorithm.options for algorithm in ALGORITHMS.values()))
 """Those that only some algorithms take."""
@@ -64,6 +67,10 @@ class Options:
     """What that id stands for, once a worker has fetched it."""
     norm: float | None = None
     """The frame's, since a profile knows the signal at its own scale."""
+    dither: float | None = None
+    thresholds_id: str | None = None
+    thresholds: Floats | None = None
+    """What either of those stands for, once a worker has made or fetched them."""
 
 
 @dataclass(frozen=True)

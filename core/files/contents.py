@@ -46,6 +46,8 @@ class Signals:
     """The one to take if the user names none."""
     unread: str | None = None
     """A cell with digits, from a column that is not one of numbers."""
+    shape: tuple[int, int] | None = None
+    """Of a picture, whose channels the columns are."""
 
 
 class Limits(NamedTuple):

@@ -26,12 +26,15 @@ def is_profile(path: Path) -> bool:
 def read_examples(path: Path, hints: Hints) -> Floats:
     """One run of samples, or a row for each example."""
     try:
-        return read_channels(path, hints, [hints.wanted])[0].samples
+        recording = read_channels(path, hints, [hints.wanted])[0]
     except InvalidInputError:
         with suppress(InvalidInputError):
             if (rows := read_matrix(path, hints.wanted, hints.decimal, _LIMITS)).shape[1] >= WIDTH:
                 return np.array(rows, float)
         raise
+    if recording.shape:
+        raise InvalidInputError("the file is a picture, but a profile is learned from waveforms")
+    return recording.samples
 
 
 def centred(examples: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Cuts a recording into whole frames, and puts it back together. `Outline` is what undoes the cutting."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from itertools import chain
 from typing import Any, Self
@@ -38,6 +39,7 @@ class Outline:
     """Further channels, whose frames follow the first one's. Only their names and gaps count."""
     hints: dict[str, Any] = field(default_factory=dict)
     """What the user said about the file, without which it cannot be known again."""
+    shape: Sequence[int] | None = None
 
     def to_metadata(self) -> dict[str, Any]:
         others = [{"name": other.name, "gaps": other.gaps} for other in self.others]
@@ -112,6 +114,7 @@ def cut(
         gaps[:most_gaps],
         recording.source,
         recording.axis,
+        shape=recording.shape,
     )
     return np.rint(frames).astype(np.int64) if whole else frames, outline, notes
 

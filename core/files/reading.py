@@ -32,6 +32,7 @@ class Recording:
     """Its times, unless they only count from 0 at the sample rate."""
     source: str | None = None
     """The `fingerprint` of the column that it was read from."""
+    shape: tuple[int, int] | None = None
 
     def at_rate(self, rate: float | None) -> Self:
         return (
@@ -51,6 +52,9 @@ def read_channels(path: Path, hints: Hints, wanted: Sequence[str | None] | None)
     """A None among `wanted` is the file's one signal. In place of the list, it is every signal."""
     signals = read_signals(path, hints._replace(wanted=wanted[0] if wanted else None))
     columns, noun = signals.columns, signals.noun
+    if signals.shape:
+        named = [choose(columns, name, noun) for name in wanted or () if name]
+        return [_take_picture(signals, column) for column in named or columns]
     if hints.wrapped:
         return [_take(signals, _unwrapped(columns), hints, fingerprint(columns[-1]))]
     if wanted is None and (every := signals_among(columns)):
@@ -92,6 +96,11 @@ def _unwrapped(columns: list[Column]) -> Column:
         raise InvalidInputError("--wrapped needs a table, whose columns are equally long")
     values = np.column_stack([part.values for part in parts]).ravel()
     return Column(parts[0].number, values[: np.flatnonzero(np.isfinite(values)).max(initial=0) + 1])
+
+
+def _take_picture(signals: Signals, column: Column) -> Recording:
+    name, source = column.labels[0], fingerprint(column)
+    return Recording(column.values, name, None, signals.wav_bits, signals.notes, None, source, signals.shape)
 
 
 def _take(

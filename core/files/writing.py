@@ -21,6 +21,8 @@ def check_target(path: Path, outline: Outline | None = None) -> None:
         raise InvalidInputError(f"--out is {path}, but must be a file in a folder that exists")
     if outline and outline.source and _holds(path, outline.source, outline.read_with):
         raise InvalidInputError(f"--out is {path}, the recording that was encoded; give another name")
+    if outline and path.suffix.lower() == ".png" and not _is_picture(outline):
+        raise InvalidInputError("a PNG file needs whole pictures, grey or in three colours, and a shape")
     if outline and path.suffix.lower() == ".wav" and not 1 <= (outline.sample_rate or 0) < 2**29:
         raise InvalidInputError("a WAV file needs a sample rate from 1 Hz to 500 MHz; give one with --rate")
 
@@ -28,6 +30,12 @@ def check_target(path: Path, outline: Outline | None = None) -> None:
 def write_recording(path: Path, samples: Floats, outline: Outline) -> int:
     """Returns how many samples had to be clipped."""
     return load(_WRITERS.get(path.suffix.lower(), "text")).write(path, samples, outline) or 0
+
+
+def _is_picture(outline: Outline) -> bool:
+    return bool(
+        outline.shape and len(outline.names) in (1, 3) and not (outline.length or 0) % outline.shape[1]
+    )
 
 
 def _holds(path: Path, source: str, hints: Hints) -> bool:

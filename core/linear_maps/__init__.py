@@ -17,6 +17,8 @@ class Generator:
     holds: Literal["int8", "float", "nothing"]
     """What a worker keeps in memory for each entry of Φ."""
     seed_bits: int = 64
+    is_random: bool = True
+    """Otherwise it needs no seed, and has m = n."""
 
 
 GENERATORS = {
@@ -24,7 +26,9 @@ GENERATORS = {
     "hadamard": Generator("core.linear_maps.hadamard:Hadamard", "nothing"),
     "numpy": Generator("core.linear_maps.gaussian:build_default", "float"),
     "numpy-legacy": Generator("core.linear_maps.gaussian:build_legacy", "float", seed_bits=32),
+    "direct": Generator("core.linear_maps.direct:Direct", "nothing", is_random=False),
 }
+RANDOM_GENERATORS = tuple(name for name, generator in GENERATORS.items() if generator.is_random)
 
 
 def make_operator(phi: Phi) -> Operator:

@@ -33,10 +33,11 @@ class Operator(Protocol):
     m: int
     n: int
     nbytes: int
-    entry_size: float = 1.0
-    """ρ of the wire format: the nominal size of an entry, as `project` has them."""
-    scale: float = 1.0
+    entry_size: float | Floats = 1.0
+    """ρ of the wire format: the nominal size of an entry, as `project` has them. It may differ by row."""
+    scale: float | Floats = 1.0
     """`forward` over `project`."""
+    is_random: bool = True
     notices: tuple[Notice, ...] = ()
     """Ways in which the matrix falls outside the theory."""
     table: "Table | None" = None

@@ -19,6 +19,7 @@ class System:
         self.m, self.n = phi.m, phi.n
         # A user's own operator or basis need not declare anything.
         self.tight: Tight | None = getattr(phi, "tight", None)
+        self.is_random: bool = getattr(phi, "is_random", True)
         entries: Table | None = getattr(phi, "table", None)
         self._plain = entries if getattr(basis, "is_identity", False) else None
         self._to_merge = entries if self._plain is None and self.m * self.n <= _LARGEST_MERGED else None

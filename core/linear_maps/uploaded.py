@@ -27,11 +27,14 @@ def from_matrix(matrix: Floats) -> Dense:
     np.ldexp(matrix, -exponents[:, None], out=matrix)
     lengths = np.sqrt(np.einsum("ij,ij->i", matrix, matrix) / matrix.shape[1])
     rows = matrix.astype(np.float32)
-    rows /= np.where(lengths > 0, lengths, 1)[:, None].astype(np.float32)
+    lengths[lengths == 0] = 1
+    rows /= lengths[:, None].astype(np.float32)
     notices = tuple(_inspect(rows, levels)) if matrix.size >= _FEWEST_TO_JUDGE else ()
     correlated = any(notice.code == "matrix_correlated" for notice in notices)
     affordable = rows.size * min(rows.shape) <= _MOST_SPECTRUM_WORK
-    return Dense(rows, 1.0, matrix, notices, _spectrum(rows) if correlated and affordable else None)
+    phi = Dense(rows, 1.0, matrix, notices, _spectrum(rows) if correlated and affordable else None)
+    phi.entry_size, phi.scale = np.ldexp(1.0, np.minimum(-exponents, 1000)), 1 / lengths
+    return phi
 
 
 def _spectrum(rows: Floats) -> Spectrum:

@@ -61,6 +61,11 @@ def plan(
         raise InvalidInputError(
             f"folds goes only with bayes, since {algorithm} fits plain signs", field="folds"
         )
+    if algorithm not in COEFFICIENTS:
+        raise InvalidInputError(
+            f"algorithm is {algorithm}, but the planner is fitted only to {', '.join(COEFFICIENTS)}",
+            field="algorithm",
+        )
     if folds == "auto":
         plans = [plan(n, k, snr_db, algorithm, flip_rate, each) for each in range(MOST_FOLDS + 1)]
         return min(

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol, cast
 
 from core.arrays import Floats
-from core.bases import Basis
+from core.bases import Basis, Picture
 from core.decoders import Options
+from core.priors.blocks import SIDE, BlockPrior
 from core.priors.patches import PatchPrior
 from core.priors.sparse import SparsePrior
 from core.priors.spectrum import SpectrumPrior
@@ -35,7 +36,10 @@ PRIORS = (
     Candidate(
         lambda basis, asked: SparsePrior(basis.n, float(asked.sparsity or 0.02 * basis.n)), has_zeros=True
     ),
-    Candidate(lambda basis, asked: SpectrumPrior(basis.bands, wary=asked.folds > 0), handicap=8.0),
+    Candidate(
+        lambda basis, asked: SpectrumPrior(basis.bands, wary=asked.folds > 0 or asked.thresholds is not None),
+        handicap=8.0,
+    ),
 )
 PROFILE = Candidate(
     lambda basis, asked: PatchPrior(basis, cast(Mixture, asked.profile), asked.norm),
@@ -44,5 +48,10 @@ PROFILE = Candidate(
 )
 
 
+_BLOCKS = Candidate(lambda basis, _: BlockPrior(basis, cast(Picture, basis).shape), enough=(16, 40))
+
+
 def candidates(basis: Basis, asked: Options) -> tuple[Candidate, ...]:
+    if min(getattr(basis, "shape", [0])) >= SIDE:
+        return PRIORS[0], _BLOCKS
     return (*PRIORS, PROFILE) if asked.profile and basis.n >= WIDTH else PRIORS

@@ -143,13 +143,14 @@ def _mean_energies(energies: Floats, bands: Indices) -> Floats:
                 if high > low + 1:
                     means[row, j] = ((sums[high] - sums[j + 1]) + (sums[j] - sums[low])) / (high - low - 1)
         for j in range(start, stop):
-            # In `wavedec` order, the parent of a detail j is j // 2 and its children are 2j and 2j + 1.
-            total, count = 0.0, 0
+            # Within their levels, the parent of detail k is k // 2, and its children are 2k and 2k + 1.
+            total, count, k = 0.0, 0, j - start
             if band >= 2:
-                low, high = max(start // 2, (j - 1) // 2), min(start, (j + 1) // 2 + 1)
+                above = bands[band - 1]
+                low, high = above + max(0, (k - 1) // 2), min(start, above + (k + 1) // 2 + 1)
                 total, count = sums[high] - sums[low], high - low
             if band >= 1 and stop < n:
-                low, high = max(stop, 2 * j - 1), min(2 * stop, 2 * j + 3)
+                low, high = stop + max(0, 2 * k - 1), min(bands[band + 2], stop + 2 * k + 3)
                 total, count = total + (sums[high] - sums[low]), count + high - low
             means[_NEIGHBOURHOODS - 1, j] = total / count if count else means[1, j]
     return means

@@ -5,6 +5,7 @@
 #define BLOCK_BYTES 16u
 #define HADAMARD_ROUNDS 3u
 #define PHILOX_ENTRY_SIZE 44u
+#define DITHER_TAG 4u
 #define DIFFERENCES 4u
 
 /* round(44 * ndtri((b + 0.5) / 256)) for b = 128 to 255. The lower half is its mirror image. */
@@ -105,7 +106,23 @@ typedef struct {
     uint8_t *signs;
     uint32_t taken;
     uint8_t folds, level;
+    uint32_t dither;
 } bit_writer;
+
+void onebit_dither_codes(uint64_t seed, uint32_t block, uint8_t codes[16])
+{
+    stream_block(seed, block, 0, DITHER_TAG, codes);
+}
+
+/* Rounded down, which changes no comparison with a whole number. `codes` lasts from one bit to the next. */
+static int64_t threshold(const bit_writer *out, uint64_t seed, uint32_t entry_size, uint8_t codes[BLOCK_BYTES])
+{
+    uint64_t reach = (uint64_t)out->dither * entry_size;
+    if (out->taken % BLOCK_BYTES == 0) {
+        onebit_dither_codes(seed, out->taken / BLOCK_BYTES, codes);
+    }
+    return (int64_t)(reach * (2u * codes[out->taken % BLOCK_BYTES] + 1) >> 8) - (int64_t)reach;
+}
 
 /* Whether floor(z * 2^level / step) is even, with no division. z is seldom more than a period away. */
 static bool is_in_even_cell(int64_t z, int64_t step, uint8_t level)
@@ -137,17 +154,11 @@ static void put_bit(bit_writer *out, int64_t projection, int64_t size)
     out->taken++;
 }
 
-onebit_status onebit_philox(const onebit_settings *settings, const int16_t *samples,
-                            uint8_t *signs, size_t sign_bytes, onebit_scale *scale)
+static onebit_status take_philox(const onebit_settings *settings, const int16_t *samples, bit_writer out,
+                                 size_t sign_bytes, onebit_scale *scale)
 {
-    return onebit_philox_folded(settings, 0, samples, signs, sign_bytes, scale);
-}
-
-onebit_status onebit_philox_folded(const onebit_settings *settings, uint8_t folds, const int16_t *samples,
-                                   uint8_t *signs, size_t sign_bytes, onebit_scale *scale)
-{
-    bit_writer out = {signs, 0, folds, 0};
-    onebit_status status = begin(settings, folds, samples, signs, sign_bytes, scale, true);
+    uint8_t codes[BLOCK_BYTES];
+    onebit_status status = begin(settings, out.folds, samples, out.signs, sign_bytes, scale, true);
     while (status == ONEBIT_OK && out.taken < settings->m) {
         int64_t projection = 0;
         for (uint32_t first = 0; first < settings->n; first += BLOCK_BYTES) {
@@ -159,7 +170,42 @@ onebit_status onebit_philox_folded(const onebit_settings *settings, uint8_t fold
             }
             projection += part;
         }
+        projection -= out.dither ? threshold(&out, settings->seed, PHILOX_ENTRY_SIZE, codes) : 0;
         put_bit(&out, projection, (int64_t)scale->norm * PHILOX_ENTRY_SIZE);
+    }
+    return status;
+}
+
+onebit_status onebit_philox(const onebit_settings *settings, const int16_t *samples,
+                            uint8_t *signs, size_t sign_bytes, onebit_scale *scale)
+{
+    return onebit_philox_folded(settings, 0, samples, signs, sign_bytes, scale);
+}
+
+onebit_status onebit_philox_folded(const onebit_settings *settings, uint8_t folds, const int16_t *samples,
+                                   uint8_t *signs, size_t sign_bytes, onebit_scale *scale)
+{
+    bit_writer out = {signs, 0, folds, 0, 0};
+    return take_philox(settings, samples, out, sign_bytes, scale);
+}
+
+onebit_status onebit_philox_dithered(const onebit_settings *settings, uint32_t dither, const int16_t *samples,
+                                     uint8_t *signs, size_t sign_bytes, onebit_scale *scale)
+{
+    bit_writer out = {signs, 0, 0, 0, dither};
+    return take_philox(settings, samples, out, sign_bytes, scale);
+}
+
+onebit_status onebit_direct(const onebit_settings *settings, uint32_t dither, const int16_t *samples,
+                            uint8_t *signs, size_t sign_bytes, onebit_scale *scale)
+{
+    uint8_t codes[BLOCK_BYTES];
+    bit_writer out = {signs, 0, 0, 0, dither};
+    onebit_status status =
+        settings->m == settings->n ? begin(settings, 0, samples, signs, sign_bytes, scale, true) : ONEBIT_BAD_SIZE;
+    while (status == ONEBIT_OK && out.taken < settings->m) {
+        int64_t level = dither ? threshold(&out, settings->seed, 1, codes) : 0;
+        put_bit(&out, (int32_t)samples[out.taken] - scale->offset - level, 0);
     }
     return status;
 }
@@ -190,6 +236,29 @@ static void walsh_hadamard(int64_t *values, uint32_t size)
     }
 }
 
+static onebit_status take_hadamard(const onebit_settings *settings, const int16_t *samples, bit_writer out,
+                                   size_t sign_bytes, onebit_scale *scale, int64_t *work, size_t work_length)
+{
+    uint8_t codes[BLOCK_BYTES];
+    uint32_t size = ONEBIT_WORK_LENGTH(settings->n);
+    onebit_status status = begin(settings, out.folds, samples, out.signs, sign_bytes, scale, work_length >= size);
+    for (uint32_t block = 0; status == ONEBIT_OK && out.taken < settings->m; block++) {
+        int64_t projection_size = (int64_t)scale->norm * size;
+        for (uint32_t j = 0; j < size; j++) {
+            work[j] = j < settings->n ? (int32_t)samples[j] - scale->offset : 0;
+        }
+        for (uint32_t tag = 1; tag <= HADAMARD_ROUNDS; tag++) {
+            negate_at_random(settings->seed, block, tag, work, size);
+            walsh_hadamard(work, size);
+        }
+        for (uint32_t j = 0; j < size && out.taken < settings->m; j++) {
+            int64_t level = out.dither ? threshold(&out, settings->seed, size, codes) : 0;
+            put_bit(&out, work[j] - level, projection_size);
+        }
+    }
+    return status;
+}
+
 onebit_status onebit_hadamard(const onebit_settings *settings, const int16_t *samples,
                               uint8_t *signs, size_t sign_bytes, onebit_scale *scale,
                               int64_t *work, size_t work_length)
@@ -201,23 +270,16 @@ onebit_status onebit_hadamard_folded(const onebit_settings *settings, uint8_t fo
                                      uint8_t *signs, size_t sign_bytes, onebit_scale *scale,
                                      int64_t *work, size_t work_length)
 {
-    bit_writer out = {signs, 0, folds, 0};
-    uint32_t size = ONEBIT_WORK_LENGTH(settings->n);
-    onebit_status status = begin(settings, folds, samples, signs, sign_bytes, scale, work_length >= size);
-    for (uint32_t block = 0; status == ONEBIT_OK && out.taken < settings->m; block++) {
-        int64_t projection_size = (int64_t)scale->norm * size;
-        for (uint32_t j = 0; j < size; j++) {
-            work[j] = j < settings->n ? (int32_t)samples[j] - scale->offset : 0;
-        }
-        for (uint32_t tag = 1; tag <= HADAMARD_ROUNDS; tag++) {
-            negate_at_random(settings->seed, block, tag, work, size);
-            walsh_hadamard(work, size);
-        }
-        for (uint32_t j = 0; j < size && out.taken < settings->m; j++) {
-            put_bit(&out, work[j], projection_size);
-        }
-    }
-    return status;
+    bit_writer out = {signs, 0, folds, 0, 0};
+    return take_hadamard(settings, samples, out, sign_bytes, scale, work, work_length);
+}
+
+onebit_status onebit_hadamard_dithered(const onebit_settings *settings, uint32_t dither, const int16_t *samples,
+                                       uint8_t *signs, size_t sign_bytes, onebit_scale *scale,
+                                       int64_t *work, size_t work_length)
+{
+    bit_writer out = {signs, 0, 0, 0, dither};
+    return take_hadamard(settings, samples, out, sign_bytes, scale, work, work_length);
 }
 
 /* Adds up the sizes of the centred samples, and of their first, second and third differences. */

@@ -65,6 +65,22 @@ onebit_status onebit_hadamard_folded(const onebit_settings *settings, uint8_t fo
                                      uint8_t *signs, size_t sign_bytes, onebit_scale *scale,
                                      int64_t *work, size_t work_length);
 
+/* Bits taken against thresholds from the seed, of up to `dither` in size. The service then finds the norm,
+ * so only `dither` need be sent. It is best at 1 to 2 times scale->norm. */
+onebit_status onebit_philox_dithered(const onebit_settings *settings, uint32_t dither, const int16_t *samples,
+                                     uint8_t *signs, size_t sign_bytes, onebit_scale *scale);
+onebit_status onebit_hadamard_dithered(const onebit_settings *settings, uint32_t dither, const int16_t *samples,
+                                       uint8_t *signs, size_t sign_bytes, onebit_scale *scale,
+                                       int64_t *work, size_t work_length);
+
+/* Generator "direct": each sample against its threshold, so m must be n. Here `dither` is in the samples' units. */
+onebit_status onebit_direct(const onebit_settings *settings, uint32_t dither, const int16_t *samples,
+                            uint8_t *signs, size_t sign_bytes, onebit_scale *scale);
+
+/* For a comparator with no ADC: the codes of an 8-bit DAC for bits 16 * block to 16 * block + 15.
+ * Code b stands for the threshold dither * (2 * b - 255) / 256. */
+void onebit_dither_codes(uint64_t seed, uint32_t block, uint8_t codes[16]);
+
 /* How many folds this frame can carry, from how well its samples predict each other. It errs low.
  * It is for waveforms: a signal of a few spikes can carry many more. */
 uint8_t onebit_choose_folds(const onebit_settings *settings, const int16_t *samples);

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from core.errors import OneBitError as ServiceError
-from onebit.commands import demo, devices, encode, learn, matrix, plan, prune, reproduce, serve, submit
+from onebit.commands import demo, devices, encode, learn, matrix, plan, prune, reproduce, serve, submit, trial
 from onebit.commands.terminal import complain
 from onebit.library.errors import OneBitError as ClientError
 from onebit.library.errors import RequestError
@@ -30,6 +30,7 @@ for command in (
     reproduce.reproduce,
 ):
     cli.command()(command)
+cli.command("try")(trial.try_file)
 
 
 def _print_version(asked: bool) -> None:

@@ -14,10 +14,9 @@ from rich.console import Console
 from rich.table import Table
 
 from core.arrays import Floats
-from core.errors import InvalidInputError
 from core.theory import snr_db
 from onebit.commands.serve import require_unix
-from onebit.commands.terminal import ApiKey, say
+from onebit.commands.terminal import ApiKey, check_plot_target, say
 from onebit.library.client import Client
 from onebit.library.encoder import Frame, measure
 from onebit_protocol.answers import Result
@@ -47,10 +46,7 @@ def demo(
     """Send a real ECG as sign bits, and plot what comes back."""
     import pywt.data
 
-    if out.suffix.lower() not in (".png", ".svg", ".pdf") or not out.parent.is_dir():
-        raise InvalidInputError(
-            f"--out is {out}, but must be a .png, .svg or .pdf file in a folder that exists"
-        )
+    check_plot_target(out)
     ecg = pywt.data.ecg()
     runs = []
     with _service(url) as address, Client(address, api_key, patience=5) as client:

@@ -26,7 +26,7 @@ def register(
     rate: Annotated[float | None, Option(help="The sample rate in hertz.")] = None,
     channel: Annotated[list[str] | None, Option(help="A name, once for each channel.")] = None,
     generator: Generator = "hadamard",
-    basis: Annotated[str, Option(help="dct, identity, or a wavelet such as sym8.")] = "dct",
+    basis: Annotated[str, Option(help="auto, dct, identity, or a wavelet such as sym8.")] = "dct",
     folds: int | None = None,
     ttl_seconds: Annotated[int | None, Option(help="How long each frame is kept.")] = None,
     history_bytes: Annotated[
@@ -35,6 +35,7 @@ def register(
     dev_eui: str | None = None,
     profile_id: str | None = None,
     learn: Annotated[bool, Option("--learn", help="Let it learn a profile from its own frames.")] = False,
+    dither: float | None = None,
     url: Url = DEFAULT_URL,
     api_key: ApiKey = None,
     patience: Patience = 20,
@@ -44,7 +45,13 @@ def register(
     fields = {"sample_rate": rate, "channels": channel, "history_bytes": history_bytes, "dev_eui": dev_eui}
     with Client(url, api_key, patience=patience) as client:
         device = client.register_device(
-            name, **settings, **fields, ttl_seconds=ttl_seconds, profile_id=profile_id, learn=learn
+            name,
+            **settings,
+            **fields,
+            ttl_seconds=ttl_seconds,
+            profile_id=profile_id,
+            learn=learn,
+            dither=dither,
         )
     say(f"Registered {device.id}, for the {generator} generator. Its token is shown only this once.")
     typer.echo(to_json(device.to_json()))

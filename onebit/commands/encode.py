@@ -1,6 +1,8 @@
 """`onebit encode`: a recording in, a batch request out."""
 
+import math
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -23,6 +25,7 @@ from onebit_protocol.phi import Generator, Phi
 if TYPE_CHECKING:
     from core.files.contents import Hints
     from core.files.reading import Recording
+    from worker.jobs import JobSettings
 
 Option = typer.Option
 _LARGE = 1 << 22
@@ -31,7 +34,7 @@ _LARGE = 1 << 22
 
 def encode(
     file: Annotated[
-        Path, typer.Argument(help="A table, a serial log, or a file of a sound, array or medical format.")
+        Path, typer.Argument(help="A table, a serial log, a PNG, or a sound, array or medical file.")
     ],
     n: Annotated[int | None, Option(help="Samples in a frame.")] = None,
     m: Annotated[int | None, Option(help="Bits for a frame.")] = None,
@@ -49,8 +52,10 @@ def encode(
     keep_mean: Annotated[
         bool, Option("--keep-mean", help="For BIHT on a signal that is mostly zeros.")
     ] = False,
-    generator: Generator = "philox",
-    basis: Annotated[str, Option(help="dct, identity, or a wavelet such as sym8.")] = "dct",
+    generator: Annotated[
+        Generator | None, Option(help="Default: philox, and for a picture hadamard.")
+    ] = None,
+    basis: Annotated[str, Option(help="auto, dct, identity, or a wavelet such as sym8.")] = "dct",
     algorithm: Annotated[str | None, Option(help="Default: biht with --sparsity, else bayes.")] = None,
     sparsity: int | None = None,
     max_iterations: int | None = None,
@@ -78,10 +83,12 @@ def encode(
     sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None,
     matrix: Annotated[Path | None, Option(help="Measure with this matrix file, in place of a seed.")] = None,
     variable: Annotated[str | None, Option(help="The variable or sheet that holds that matrix.")] = None,
+    dither: Annotated[float | None, Option(help="The size of thresholds drawn from the seed.")] = None,
+    shape: Annotated[str | None, Option(help="HEIGHTxWIDTH, if each frame is a picture.")] = None,
 ) -> None:
     """Cut a recording into frames, measure them, and print a batch request."""
     given = {name: value for name, value in locals().items() if value is not None and value != []}
-    from core.bases import make_basis
+    from core.bases import AUTO, make_basis
     from core.files.contents import Hints
     from core.files.framing import FLAT_LABEL, LAYOUT_HINTS, cut_channels
 
@@ -89,32 +96,38 @@ def encode(
         raise InvalidInputError("give only one of --column, --all-columns and --wrapped")
     folding = read_folds(folds, "auto", "sensor")
     entries, matrix_id = _read_matrix(matrix, variable, decimal) if matrix else (None, None)
-    phi, settings = _check_settings(given | {"folds": int(bool(folding))}, entries, matrix_id)
+    picture = _of_a_picture(file, shape, generator)
+    given |= {"folds": int(bool(folding))} | picture | ({"n": n} if n else {})
+    phi, settings = _check_settings(given, entries, matrix_id)
     hints = Hints(None, decimal, delimiter, first_line, sheet, wrapped, tuple(missing or ()), rows)
     named: list[str | None] = [column] if isinstance(column, str) else [*(column or [])]
-    channels = _read(file, hints, None if all_columns else named or [None], rate)
+    channels = read_file(file, hints, None if all_columns else named or [None], rate)
     samples, outline, notes = cut_channels(channels, phi.n)
-    outline = replace(outline, hints={name: given[name] for name in LAYOUT_HINTS if given.get(name)})
-    notes += [notice.message for notice in getattr(make_basis(basis, phi.n), "notices", ())]
+    layout = {name: given[name] for name in LAYOUT_HINTS if given.get(name)}
+    outline = replace(outline, hints=layout, shape=phi.shape)
+    if basis != AUTO:
+        notes += [notice.message for notice in getattr(make_basis(basis, phi.n, phi.shape), "notices", ())]
     with progress_bar(shown=folding == "auto" or len(samples) * samples[0].size > _LARGE) as progress:
         advance = partial(progress.advance, progress.add_task("Measuring", total=sum(map(len, samples))))
         measure = partial(
             measure_all,
-            generator=generator,
+            generator=given.get("generator", "philox"),
             matrix=entries,
             remove_mean=not keep_mean,
             folds=folding,
             basis=basis,
+            dither=dither,
+            shape=phi.shape,
         )
         frames = [frame for each in samples for frame in measure(each, phi.m, seed, on_frame=advance)]
-    frames = [frame if frame.norm else replace(frame, label=FLAT_LABEL) for frame in frames]
+    frames = [replace(frame, label=FLAT_LABEL) if frame.norm == 0 else frame for frame in frames]
     if matrix:
         notes.append(f"Before you submit this, store the matrix once: onebit upload-matrix {matrix}")
-    if outline.sample_rate is None:
+    if outline.sample_rate is None and not phi.shape:
         numbered = "" if outline.axis else ", so samples come back numbered"
         notes.append(f"The file gives no sample rate{numbered}. --rate gives one.")
     for note in (
-        *chain(*(each.notes for each in channels)),
+        *dict.fromkeys(chain(*(each.notes for each in channels))),
         *notes,
         *_describe(frames, isinstance(folding, str)),
     ):
@@ -122,7 +135,25 @@ def encode(
     typer.echo(to_json(batch_request(frames, **settings, metadata=outline.to_metadata())))
 
 
-def _check_settings(given: dict[str, Any], rows: Any, matrix_id: str | None) -> tuple[Phi, dict[str, Any]]:
+def _of_a_picture(file: Path, shape: str | None, generator: str | None) -> dict[str, Any]:
+    """The settings that follow from --shape, or from the file being a picture."""
+    from core.files.contents import Hints
+    from core.files.reading import read_signals
+
+    if shape and not re.fullmatch(r"\d{1,9}[x×,]\d{1,9}", shape):
+        raise InvalidInputError(f"--shape is {quoted(shape)}, but must be like 480x640")
+    sides = shape and tuple(map(int, re.findall(r"\d+", shape)))
+    if not sides and file.is_file():
+        with _naming(file), file.open("rb") as content:
+            sides = (content.read(4) == b"\x89PNG" and read_signals(file, Hints()).shape) or None
+    return (
+        {"shape": list(sides), "n": math.prod(sides), "generator": generator or "hadamard"} if sides else {}
+    )
+
+
+def _check_settings(
+    given: dict[str, Any], rows: Any, matrix_id: str | None
+) -> tuple["JobSettings", dict[str, Any]]:
     """The service's own checks, so that a mistake shows now and in the same words."""
     from app.schemas.explain import validate
     from app.schemas.settings import SettingsRequest
@@ -130,12 +161,13 @@ def _check_settings(given: dict[str, Any], rows: Any, matrix_id: str | None) -> 
     from worker.store.matrices import Matrix
 
     asked, stored = {name: given[name] for name in SettingsRequest.model_fields if name in given}, None
+    needed = ("n",) if given.get("generator") == "direct" else ("n", "m", "seed")
     if matrix_id:
         asked = {name: value for name, value in asked.items() if name != "generator"} | {
             "matrix_id": matrix_id
         }
         stored = Matrix(matrix_id, rows.shape[0], rows.shape[1], 0)
-    elif lacking := [f"--{name}" for name in ("n", "m", "seed") if name not in given]:
+    elif lacking := [f"--{name}" for name in needed if name not in given]:
         raise InvalidInputError(f"give {' and '.join(lacking)}, or --matrix")
     phi = validate(SettingsRequest, asked).resolve(load_settings(), stored)
     return phi, {
@@ -158,7 +190,7 @@ def _read_matrix(path: Path, variable: str | None, decimal: Any) -> tuple[Any, s
         return rows, write_rows(rows, Path(os.devnull))
 
 
-def _read(file: Path, hints: "Hints", wanted: Any, rate: float | None) -> list["Recording"]:
+def read_file(file: Path, hints: "Hints", wanted: Any, rate: float | None) -> list["Recording"]:
     from core.files.reading import read_channels
 
     with _naming(file), progress_bar(shown=file.stat().st_size > _LARGE) as progress:
@@ -182,6 +214,6 @@ def _describe(frames: list[Frame], chose_folds: bool) -> Iterator[str]:
     if chose_folds:
         chosen = sorted(frame.folds or 0 for frame in frames)
         yield f"Chose {chosen[0]} to {chosen[-1]} folds, with a median of {chosen[len(chosen) // 2]}."
-    if flat := [index for index, frame in enumerate(frames) if not frame.norm]:
+    if flat := [index for index, frame in enumerate(frames) if frame.norm == 0]:
         yield f"{counted(len(flat), 'flat frame')}, from frame {flat[0]}, will come back exactly."
     yield f"Encoded {counted(len(frames), 'frame')} of {frames[0].m} bits."

@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from core.errors import InvalidInputError, quoted
-from onebit.commands.cores import usable_cores
 from onebit.commands.terminal import progress_bar, say
+from onebit.library.cores import usable_cores
 
 
 def reproduce(

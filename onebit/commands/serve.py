@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 from core.errors import InvalidInputError
-from onebit.commands.cores import usable_cores
 from onebit.commands.terminal import counted, say
+from onebit.library.cores import usable_cores
 
 Host = Annotated[str, typer.Option(envvar="ONEBIT_HOST", help="Beyond loopback needs ONEBIT_API_KEYS.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")]

@@ -28,7 +28,7 @@ def submit(
         list[str] | None, typer.Option(help="Pick up this batch instead. Once for each id.")
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(help="A .npy, .csv or .wav recording, or .jsonl for every result.")
+        Path | None, typer.Option(help="A .npy, .csv, .wav or .png file, or .jsonl for every result.")
     ] = None,
     rate: Annotated[float | None, typer.Option(min=1e-12, max=1e15, help="The sample rate in hertz.")] = None,
     url: Url = DEFAULT_URL,
@@ -49,6 +49,7 @@ def submit(
         batches = [client.batch(each) for each in dict.fromkeys(batch or [])]
         body = request and _read_request(request)
         outline = Outline.from_metadata(body.get("metadata") if body else batches[0].metadata)
+        outline = replace(outline, shape=outline.shape or (body or batches[0].settings).get("shape"))
         if rate:
             axis = outline.axis and outline.axis.unless_overruled(outline.sample_rate, rate)
             outline = replace(outline, sample_rate=rate, axis=axis)
@@ -135,6 +136,8 @@ def _report(lines: list[dict[str, Any]]) -> tuple[int, int]:
     quality = ""
     if figures and None not in figures:
         quality = f" Estimated SNR: median {np.median(figures):.1f} dB, worst {min(figures):.1f} dB."
+    chosen = {line["result"].get("basis") for line in lines if line["result"]} - {None}
+    quality += f" The basis was {' and '.join(sorted(chosen))}." if chosen else ""
     doubt = f", but {unreliable} cannot be trusted" if unreliable else ""
     say(f"{len(lines) - failed} of {counted(len(lines), 'frame')} succeeded{doubt}.{quality}")
     for kind, cases in troubles.items():

@@ -1,5 +1,6 @@
 """What the commands share: messages on standard error, progress bars, and the options that name a service."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -47,3 +48,10 @@ def read_folds(text: str, *words: str) -> Any:
             f"--folds is {quoted(text)}, but must be 0 to {MOST_FOLDS}, or {' or '.join(words)}"
         )
     return chosen
+
+
+def check_plot_target(out: Path) -> None:
+    if out.suffix.lower() not in (".png", ".svg", ".pdf") or not out.parent.is_dir():
+        raise InvalidInputError(
+            f"--out is {out}, but must be a .png, .svg or .pdf file in a folder that exists"
+        )

@@ -13,7 +13,7 @@ from onebit_protocol import names_of
 from onebit_protocol.answers import Diagnostics, Notice
 from onebit_protocol.phi import Phi
 
-_SHARED = (*names_of(Phi), "bit_order")
+_SHARED = (*names_of(Phi), "bit_order", "dither", "shape")
 _MOST_FRAMES, _MOST_BYTES = 10_000, 15 << 20
 
 
@@ -29,6 +29,8 @@ class BatchResults:
     warnings: dict[int, list[Notice]] = field(repr=False)
     errors: dict[int, str]
     """Why each frame without a result has none, by its index."""
+    basis: str | None = None
+    """The one asked for, or the one that `auto` settled on."""
 
 
 def batch_request(frames: Iterable[Frame], **settings: Any) -> dict[str, Any]:

@@ -143,6 +143,7 @@ class Client(DeviceCalls, ProfileCalls):
             diagnostics=[results[i].diagnostics if i in results else None for i in range(len(lines))],
             warnings={i: result.warnings for i, result in results.items() if result.warnings},
             errors={i: _why_no_result(line["error"]) for i, line in enumerate(lines) if not line["result"]},
+            basis=next((result.basis for result in results.values()), None),
         )
 
     def batch_array(
@@ -170,11 +171,11 @@ class Client(DeviceCalls, ProfileCalls):
         variable: str | None = None,
         decimal: Literal["point", "comma"] | None = None,
     ) -> Matrix:
-        """Upload an array, a SciPy sparse matrix, or a .npy, .mat or CSV file. Its `id` is a `matrix_id`."""
+        """Upload an array, a SciPy sparse matrix, or a .npy, .mat or CSV file. Gives a `matrix_id`."""
         if isinstance(matrix, str | os.PathLike):
             body: bytes | Path = Path(matrix).resolve(strict=True)
         else:
-            dense = matrix.toarray() if hasattr(matrix, "toarray") else np.asarray(matrix)
+            dense = matrix.toarray() if hasattr(matrix, "toarray") else np.atleast_2d(matrix)
             np.save(file := io.BytesIO(), dense, allow_pickle=False)
             body = file.getvalue()
         query = {"variable": variable, "decimal": decimal}

@@ -4,14 +4,14 @@ import base64
 import math
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from onebit.library.folding import by_smoothness, by_trial
-from onebit.library.wire import apply
+from onebit.library.wire import apply, dither_levels
 from onebit_protocol.folds import MOST_FOLDS, entry_size, steps_of, take_bits
 from onebit_protocol.frames import FrameFields
 from onebit_protocol.phi import BitOrder, Generator, Phi
@@ -41,11 +41,18 @@ class Frame(FrameFields, _Packing):
     By position: signs, m, n, seed, generator, bit_order, offset, norm, mask, label, captured_at.
     """
 
+    _: KW_ONLY
+    dither: float | None = None
+    shape: tuple[int, int] | None = None
+
     def to_json(self) -> dict[str, Any]:
         """The fields of a job request. Add the decoder's settings, and it can be posted as it is."""
         given = dict(vars(self))
         given |= {name: base64.b64encode(given[name]).decode() for name in _PACKED if given[name] is not None}
-        given |= {"generator": None} if self.seed is None else {"seed": str(self.seed)}
+        if self.seed is not None:
+            given["seed"] = str(self.seed)
+        elif self.generator != "direct":
+            given["generator"] = None
         return {name: value for name, value in given.items() if value is not None}
 
 
@@ -59,6 +66,9 @@ def measure(
     remove_mean: bool = True,
     folds: Folds = 0,
     basis: str | None = None,
+    dither: float | None = None,
+    thresholds: ArrayLike | None = None,
+    shape: tuple[int, int] | None = None,
 ) -> Frame:
     """Take m bits of the samples x, under the Φ of a seed or under your own `matrix`, which may be sparse.
 
@@ -66,6 +76,8 @@ def measure(
 
     `folds` is a number; or "sensor", for the C library's cheap rule; or "auto", which tries the decoder
     here, in the `basis` that you will decode in. That defaults to dct, or to identity for spikes.
+    With `dither`, or your own m `thresholds`, the frame carries no norm: the decoder finds it.
+    A picture is given flat, with its `shape`.
     """
     if np.ndim(x) != 1:
         raise ValueError(f"x has shape {np.shape(x)}, but must be one frame; measure_all takes many")
@@ -78,6 +90,9 @@ def measure(
         remove_mean=remove_mean,
         folds=folds,
         basis=basis,
+        dither=dither,
+        thresholds=thresholds,
+        shape=shape,
     )
     return frame
 
@@ -92,6 +107,9 @@ def measure_all(
     remove_mean: bool = True,
     folds: Folds = 0,
     basis: str | None = None,
+    dither: float | None = None,
+    thresholds: ArrayLike | None = None,
+    shape: tuple[int, int] | None = None,
     on_frame: Callable[[], object] = lambda: None,
 ) -> list[Frame]:
     """`measure` for each row of `frames`, all under one Φ. Folds are chosen frame by frame."""
@@ -99,16 +117,27 @@ def measure_all(
     n, seed = samples.shape[1], None if seed is None else operator.index(seed)
     rows: Any = matrix if matrix is None or hasattr(matrix, "toarray") else np.asarray(matrix, float)
     phi = Phi(_checked_m(m, n, seed, generator, rows), n, seed, generator)
-    _check_folds(folds, rows)
+    levels = _checked_thresholds(phi, rows is None, dither, thresholds)
+    _check_folds(folds, rows is None and generator != "direct", levels is not None)
+    if shape and (len(shape) != 2 or math.prod(shape) != n):
+        raise ValueError(f"shape is {shape}, but must be a height and a width whose product is {n}")
+    shared: dict[str, Any] = vars(phi) | {
+        "dither": dither and float(dither),
+        "shape": shape and (int(shape[0]), int(shape[1])),
+    }
     measured: list[Frame] = []
-    step = max(_SAMPLES_AT_ONCE // max(n, phi.m if folds else phi.m // 8), 1)
+    step = max(_SAMPLES_AT_ONCE // max(n, phi.m if folds or levels is not None else phi.m // 8), 1)
     for group in (samples[first : first + step] for first in range(0, len(samples), step)):
         offsets = _means(group) if remove_mean else np.zeros(len(group), group.dtype)
         centred = group - offsets[:, None]
         pieces = apply(phi, centred) if rows is None else [np.asarray(centred.astype(float) @ rows.T)]
-        projections = np.hstack([piece if folds else piece > 0 for piece in pieces])
+        if levels is None:
+            projections = np.hstack([piece if folds else piece > 0 for piece in pieces])
+        else:
+            projections = np.hstack(list(pieces)) > levels
         for z, offset, rest in zip(projections, offsets.tolist(), centred, strict=True):
-            frame = Frame(np.packbits(z > 0).tobytes(), **vars(phi), offset=offset, norm=_norm(rest))
+            norm = _norm(rest) if levels is None else None
+            frame = Frame(np.packbits(z > 0).tobytes(), **shared, offset=offset, norm=norm)
             previous = measured[-1].folds if measured else None
             measured.append(_fold(frame, z, rest, folds, basis, previous) if folds else frame)
             on_frame()
@@ -134,15 +163,34 @@ def _fold(
     if isinstance(folds, str):
         cheap = by_smoothness(centred, plain.m)
         tries = folds == "auto" and norm > 0
-        folds = by_trial(centred, plain.phi, basis, signs_for, previous or cheap) if tries else cheap
+        folds = (
+            by_trial(centred, plain.phi, basis, signs_for, previous or cheap, plain.shape) if tries else cheap
+        )
     return replace(plain, signs=signs_for(folds), norm=norm if folds else plain.norm, folds=int(folds))
 
 
-def _check_folds(folds: Folds, matrix: object) -> None:
+def _checked_thresholds(
+    phi: Phi, is_seeded: bool, dither: float | None, thresholds: ArrayLike | None
+) -> NDArray[np.float64] | None:
+    """In the units of the projections."""
+    if dither is not None:
+        if not 0 < dither < math.inf or phi.seed is None or thresholds is not None:
+            raise ValueError(f"dither is {dither}, but must be positive, with a seed and without thresholds")
+        thresholds = dither_levels(phi.seed, phi.m, dither)
+    if thresholds is None:
+        return None
+    if (levels := np.asarray(thresholds, float).ravel()).size != phi.m or not np.isfinite(levels).all():
+        raise ValueError(f"thresholds holds {levels.size} values, but must hold {phi.m} finite ones")
+    return np.asarray(levels * entry_size(phi.generator if is_seeded else None, phi.n))
+
+
+def _check_folds(folds: Folds, is_random: bool, has_thresholds: bool) -> None:
     if isinstance(folds, bool) or folds not in ("auto", "sensor", *range(MOST_FOLDS + 1)):
         raise ValueError(f"folds is {folds!r}, but must be 0 to {MOST_FOLDS}, 'auto' or 'sensor'")
-    if folds and matrix is not None:
-        raise ValueError("folds goes only with a seeded generator, and not with a matrix")
+    if folds and (has_thresholds or not is_random):
+        raise ValueError(
+            "folds goes only with a seeded generator, and not with a matrix, direct or thresholds"
+        )
 
 
 def _checked_samples(frames: ArrayLike) -> NDArray[Any]:
@@ -162,6 +210,10 @@ def _checked_m(m: int | None, n: int, seed: int | None, generator: str, phi: NDA
         return int(phi.shape[0])
     if generator not in get_args(Generator):
         raise ValueError(f"generator is {generator!r}, but must be one of {', '.join(get_args(Generator))}")
+    if generator == "direct":
+        if m not in (None, n):
+            raise ValueError(f"m is {m}, but direct takes one bit a sample, so {n}")
+        m, seed = n, seed or 0
     bits = 32 if generator == "numpy-legacy" else 64
     if seed is None or not 0 <= seed < 2**bits:
         raise ValueError(f"seed is {seed}, but must be from 0 to 2^{bits} − 1")

@@ -13,6 +13,7 @@ from onebit_protocol.phi import Phi
 if TYPE_CHECKING:
     from core.linear_maps.system import System
 
+_USUAL_SNR = 5.0
 _SETBACKS = 2
 """Single frames scatter, so the search goes on past this many tries that did not improve."""
 
@@ -30,16 +31,28 @@ def by_smoothness(centred: NDArray[Any], m: int) -> int:
 
 
 def by_trial(
-    centred: NDArray[Any], phi: Phi, basis: str | None, signs_for: Callable[[int], bytes], start: int
+    centred: NDArray[Any],
+    phi: Phi,
+    basis: str | None,
+    signs_for: Callable[[int], bytes],
+    start: int,
+    shape: tuple[int, int] | None = None,
 ) -> int:
     """The number near `start` that comes back best and does not stall the decoder. Never worse than none."""
+    from core.bases import AUTO, choices
+    from core.basis_search import suits_best
     from core.bits import PackedSigns
     from core.decoders import Options, finish
     from core.reconstruct import reconstruct
     from core.theory import snr_db
 
     is_spikes = np.mean(centred == np.median(centred)) > 0.5
-    system = _system(phi, basis or ("identity" if is_spikes else "dct"))
+    if basis == AUTO:  # as it would look through a decoder's usual noise
+        basis = suits_best(
+            [centred * (_USUAL_SNR / np.sqrt(np.mean(np.square(centred, dtype=float))))],
+            choices(phi.n, shape),
+        )
+    system = _system(phi, basis or ("identity" if is_spikes else "dct"), shape)
     figures: dict[int, float] = {}
 
     def attempt(folds: int) -> float:
@@ -64,9 +77,9 @@ def by_trial(
 
 
 @lru_cache(maxsize=1)
-def _system(phi: Phi, basis: str) -> "System":
+def _system(phi: Phi, basis: str, shape: tuple[int, int] | None) -> "System":
     from core.bases import make_basis
     from core.linear_maps import make_operator
     from core.linear_maps.system import System
 
-    return System(make_operator(phi), make_basis(basis, phi.n))
+    return System(make_operator(phi), make_basis(basis, phi.n, shape))

@@ -32,6 +32,10 @@ def stream(seed: int, rows: range, tag: int, length: int) -> NDArray[np.uint8]:
     return words.view(np.uint8).reshape(len(rows), -1)[:, :length]
 
 
+def dither_levels(seed: int, m: int, dither: float) -> NDArray[np.float64]:
+    return np.asarray(dither * (2.0 * stream(seed, range(1), 4, m)[0] - 255) / 256)
+
+
 def project(generator: Generator, seed: int, m: int, frames: NDArray[Any]) -> Iterator[NDArray[Any]]:
     return apply(Phi(m, frames.shape[1], seed, generator), frames)
 
@@ -40,6 +44,9 @@ def apply(phi: Phi, frames: NDArray[Any]) -> Iterator[NDArray[Any]]:
     """Φx for each row x of `frames`, a few measurements at a time. Integers are summed exactly."""
     m, n, seed, largest = phi.m, phi.n, phi.seed or 0, float(np.abs(frames).max())
     exact = frames.dtype.kind == "i"
+    if phi.generator == "direct":
+        yield frames
+        return
     if phi.generator == "hadamard":
         size = max(64, 1 << (n - 1).bit_length())
         frames = frames if exact and largest * n**0.5 * size**1.5 < 2**63 else frames.astype(float)

@@ -1,5 +1,5 @@
 """The six experiments of section 5 of the paper, run with the product's decoders. No service is involved.
 
 Jacques, Laska, Boufounos and Baraniuk, "Robust 1-Bit Compressive Sensing via Binary Stable
-Embeddings of Sparse Vectors". Its MSP and RSS baselines come from other papers, and are left out.
+Embeddings of Sparse Vectors".
 """

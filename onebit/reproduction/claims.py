@@ -9,6 +9,8 @@ from core.arrays import Floats
 from onebit.reproduction.experiments import BIT_DEPTHS
 from onebit.reproduction.scores import Scores
 
+_BASELINES = ("msp", "rss")
+
 
 class Claim(NamedTuple):
     text: str
@@ -30,6 +32,9 @@ def _error(scores: Scores) -> Iterator[Claim]:
     upper = scores.points >= 0.35
     fit = np.corrcoef(scores.points[upper], 1 / scores.mean("biht", "angular_error")[upper])[0, 1] ** 2
     yield Claim("Inverse angular error is linear in m above m/n = 0.35", f"R² = {fit:.3f}", fit > 0.98)
+    for name in _BASELINES:
+        lead = (scores.mean("biht") - scores.mean(name))[upper]
+        yield Claim(f"BIHT beats {name.upper()} from m/n = 0.35", _span(lead), lead.min() > 0)
 
 
 def _consistency(scores: Scores) -> Iterator[Claim]:
@@ -37,6 +42,9 @@ def _consistency(scores: Scores) -> Iterator[Claim]:
     share, spread = np.mean(hamming == 0, axis=1), np.ptp(angular, axis=1)
     where = f"at m/n = {_listed(scores.points, 'g')}"
     yield Claim("BIHT is consistent in most trials", f"{_listed(share, '.0%')} {where}", share.min() > 0.5)
+    shares = np.array([np.mean(scores.each(name, "hamming_error")[1:] == 0) for name in _BASELINES])
+    measured = f"{_listed(shares, '.0%')} of trials are, at m/n = 0.7 and 1.7"
+    yield Claim("MSP and RSS are often not consistent", measured, shares.max() < 0.5)
     shrinks = bool(np.all(np.diff(spread) < 0))
     yield Claim(
         "The range of angular errors shrinks as m grows", f"{_listed(spread, '.3f')} {where}", shrinks
@@ -55,6 +63,8 @@ def _losses(scores: Scores) -> Iterator[Claim]:
     for suffix, when in (("", ""), (", oracle", ", even when both are told the support")):
         lead = (scores.mean(f"biht{suffix}") - scores.mean(f"biht-l2{suffix}"))[upper]
         yield Claim(f"ℓ1 beats ℓ2{when}", f"{_span(lead)} for m/n ≥ 0.35", lead.min() > 0)
+    gaps = np.array([scores.mean("biht-l2") - scores.mean(name) for name in _BASELINES])[:, upper]
+    yield Claim("ℓ2 is very like MSP and RSS (taken as within 3 dB)", _span(gaps), np.abs(gaps).max() < 3)
     first, second = (np.mean(scores.each(name, "hamming_error")[upper] == 0) for name in ("biht", "biht-l2"))
     measured = f"{first:.0%} against {second:.0%} of trials"
     yield Claim("ℓ1 is mostly consistent, and ℓ2 is not", measured, bool(first > 0.5 > second))

@@ -48,12 +48,18 @@ def _compare(trial: Trial, k: int, *variants: str) -> dict[str, Score]:
     return {name: _told(trial, name, k) for name in ("biht", *variants)} | {"bayes": _decode(trial, "bayes")}
 
 
+def _baselines(trial: Trial) -> dict[str, Score]:
+    return {"msp": _decode(trial, "msp", sparsity=K), "rss": _decode(trial, "rss")}
+
+
 def _error(rng: Generator, ratio: float) -> dict[str, Score]:
-    return _compare(draw_trial(rng, sparse_signal(rng, N, K), round(ratio * N)), K)
+    trial = draw_trial(rng, sparse_signal(rng, N, K), round(ratio * N))
+    return _compare(trial, K) | _baselines(trial)
 
 
 def _consistency(rng: Generator, ratio: float) -> dict[str, Score]:
-    return _compare(draw_trial(rng, sparse_signal(rng, N, K), round(ratio * N)), K, "biht-l2")
+    trial = draw_trial(rng, sparse_signal(rng, N, K), round(ratio * N))
+    return _compare(trial, K, "biht-l2") | _baselines(trial)
 
 
 def _losses(rng: Generator, ratio: float) -> dict[str, Score]:
@@ -61,7 +67,7 @@ def _losses(rng: Generator, ratio: float) -> dict[str, Score]:
     for name in ("biht", "biht-l2"):
         scores[name] = _told(trial, name, K)
         scores[f"{name}, oracle"] = _told(trial, name, K, known_support=tuple(np.flatnonzero(trial.x)))
-    return scores | {"bayes": _decode(trial, "bayes")}
+    return scores | {"bayes": _decode(trial, "bayes")} | _baselines(trial)
 
 
 def _flips(rng: Generator, percent: float) -> dict[str, Score]:
@@ -88,9 +94,9 @@ def _nyquist(rng: Generator, depth: float) -> dict[str, Score]:
 _RATIOS = (0.05, 0.1, 0.15, 0.2, 0.25, 0.35, 0.5, 0.75, 1.0, 1.25, 1.5, 1.75, 2.0)
 
 EXPERIMENTS = {
-    "error": Experiment(_error, "m/n", _RATIOS, 200, 1000),
+    "error": Experiment(_error, "m/n", _RATIOS, 100, 1000),
     "consistency": Experiment(_consistency, "m/n", (0.1, 0.7, 1.7), 200, 1000),
-    "losses": Experiment(_losses, "m/n", _RATIOS, 60, 1000),
+    "losses": Experiment(_losses, "m/n", _RATIOS, 40, 1000),
     "flips": Experiment(_flips, "bits flipped, %", (0, 0.1, 0.2, 0.5, 1, 1.5, 2, 3, 4, 5), 60, 100),
     "budget": Experiment(_budget, "total bits", (250, 500, 1000, 1500, 2000, 3000, 4000), 10, 1000, True),
     "nyquist": Experiment(_nyquist, "bits a sample", tuple(range(2, 11)), 10, 100, True),

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from core.arrays import Floats
 from onebit.reproduction.scores import Scores
 
-_COLOURS = {"biht": "#c2500a", "biht-l2": "#14803f", "bayes": "#1d5fd1"}
+_COLOURS = {"biht": "#c2500a", "biht-l2": "#14803f", "bayes": "#1d5fd1", "msp": "#8e44ad", "rss": "#a08a00"}
 _CURVES: dict[str, Callable[[Scores, str], Floats]] = {
     "mean SNR, dB": lambda scores, method: scores.mean(method),
     "1 / mean angular error": lambda scores, method: 1 / scores.mean(method, "angular_error"),

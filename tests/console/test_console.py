@@ -263,3 +263,13 @@ def test_the_api_reference_runs_its_example_under_the_strict_policy(service, pag
     page.get_by_role("button", name="Try it out").click()
     page.get_by_role("button", name="Execute").click()
     expect(page.locator(".live-responses-table tbody .response-col_status")).to_have_text("202")
+
+
+def test_a_picture_is_shown_as_a_picture(service, http, page):
+    halves = np.repeat([[20] * 12 + [230] * 12], 16, axis=0)
+    done = solve(http, measure(halves.ravel(), 1500, 1, shape=(16, 24)).to_json() | {"basis": "dct"})
+    page.goto(f"{service.url}/#/jobs/{done['id']}")
+    pixels = page.get_by_role("img", name="Picture").evaluate(
+        "canvas => [...canvas.getContext('2d').getImageData(0, 0, 24, 16).data]"
+    )
+    assert np.abs(np.reshape(pixels, (16, 24, 4))[..., 0] - halves).mean() < 8

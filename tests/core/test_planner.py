@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from core.decoders import ALGORITHMS
 from core.planner import plan
+from core.planner.fitted import COEFFICIENTS
 from core.simulation import draw_trial, sparse_signal
 
 
@@ -51,7 +52,7 @@ def test_a_question_outside_the_fit_is_said_to_be(question, note):
     st.integers(1, 2**32),
     st.integers(1, 2**32),
     st.floats(0, 110),
-    st.sampled_from(list(ALGORITHMS)),
+    st.sampled_from(list(COEFFICIENTS)),
     st.floats(0, 0.49),
 )
 def test_more_accuracy_never_takes_fewer_bits(a, b, target, algorithm, flip_rate):

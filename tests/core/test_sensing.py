@@ -10,21 +10,22 @@ from hypothesis import strategies as st
 from core.bases import BASES, make_basis
 from core.bits import PackedSigns, pack
 from core.errors import InvalidInputError
-from core.linear_maps import GENERATORS, gaussian, generate, philox
+from core.linear_maps import GENERATORS, RANDOM_GENERATORS, gaussian, generate, philox
 from core.linear_maps.system import System
 from core.linear_maps.uploaded import from_matrix
 from onebit.library import wire
 
 seeds = st.integers(0, 2**32 - 1)
 LINEAR_MAPS = {
-    **{name: partial(generate, name) for name in GENERATORS},
+    **{name: partial(generate, name) for name in RANDOM_GENERATORS},
     "uploaded": lambda seed, m, n: from_matrix(np.random.default_rng(seed).standard_normal((m, n))),
 }
+EVERY_MAP = LINEAR_MAPS | {name: partial(generate, name) for name in GENERATORS}
 
 
 def test_every_generator_gives_the_known_answers(vectors):
     assert philox.QUANTILES.tolist() == vectors["table"]
-    assert {frame["generator"] for frame in vectors["frames"]} == set(GENERATORS)
+    assert {frame["generator"] for frame in vectors["frames"]} == set(RANDOM_GENERATORS)
     for frame in vectors["frames"]:
         phi = generate(frame["generator"], int(frame["seed"]), frame["m"], frame["n"])
         z = phi.project(np.array(frame["x"], float))
@@ -52,11 +53,12 @@ def test_the_blocked_hadamard_transform_equals_the_plain_one(n):
     assert np.array_equal(generate("hadamard", 7, n + 5, n).project(x.astype(float)), plain)
 
 
-@pytest.mark.parametrize("name", LINEAR_MAPS)
+@pytest.mark.parametrize("name", EVERY_MAP)
 @given(seeds, st.integers(1, 200), st.integers(15, 100), st.sampled_from([*BASES, "db4"]))
 def test_adjoint_matches_forward(name, seed, m, half, basis):
     rng = np.random.default_rng(seed)
-    system = System(LINEAR_MAPS[name](seed, m, 2 * half), make_basis(basis, 2 * half))
+    m = 2 * half if name == "direct" else m
+    system = System(EVERY_MAP[name](seed, m, 2 * half), make_basis(basis, 2 * half))
     x, w = rng.standard_normal(system.n, np.float32), rng.standard_normal(m, np.float32)
     assert system.forward(x) @ w == pytest.approx(x @ system.adjoint(w), abs=1e-4 * np.sqrt(m * system.n))
 

@@ -36,7 +36,7 @@ def test_the_curl_sessions(shell):
     assert '"token":"obd_' in shell(blocks("docs/firmware.md", "sh")[0])
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/batches.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/batches.md", "docs/no-service.md"])
 def test_python_prints_what_its_last_comment_says(shell, page):
     (source,) = blocks(page, "python")
     assert shell(source, [sys.executable]) == source.rpartition("# ")[2]

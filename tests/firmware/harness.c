@@ -1,5 +1,6 @@
 /* Encodes each case in the file "cases", and prints a line for it. The same program runs under QEMU.
- * A case is: is_hadamard seed_high seed_low n m keep_mean bytes_short work_short folds, then n samples.
+ * A case is: generator seed_high seed_low n m keep_mean bytes_short work_short folds dither, then n samples.
+ * The generator is 0 for philox, 1 for hadamard and 2 for direct.
  * With 255 for folds, the library chooses. */
 
 #include <stdio.h>
@@ -27,7 +28,7 @@ int main(void)
     while (cases) {
         onebit_settings settings;
         onebit_scale scale;
-        bool is_hadamard = next(cases);
+        unsigned long generator = next(cases);
         settings.seed = (uint64_t)next(cases) << 32;
         settings.seed |= next(cases);
         settings.n = (uint32_t)next(cases);
@@ -36,6 +37,7 @@ int main(void)
         size_t bytes = ONEBIT_SIGN_BYTES(settings.m) - next(cases);
         size_t length = (settings.n ? ONEBIT_WORK_LENGTH(settings.n) : 64) - next(cases);
         uint8_t folds = (uint8_t)next(cases);
+        uint32_t dither = (uint32_t)next(cases);
         /* Buffers of exactly the stated size let the sanitizer see any overrun. */
         int16_t *samples = malloc(settings.n * sizeof *samples);
         int64_t *work = malloc(length * sizeof *work);
@@ -45,7 +47,12 @@ int main(void)
         }
         folds = folds == 255 ? onebit_choose_folds(&settings, samples) : folds;
         onebit_status status;
-        if (is_hadamard) {
+        if (generator == 2) {
+            status = onebit_direct(&settings, dither, samples, signs, bytes, &scale);
+        } else if (dither) {
+            status = generator ? onebit_hadamard_dithered(&settings, dither, samples, signs, bytes, &scale, work, length)
+                               : onebit_philox_dithered(&settings, dither, samples, signs, bytes, &scale);
+        } else if (generator) {
             status = folds ? onebit_hadamard_folded(&settings, folds, samples, signs, bytes, &scale, work, length)
                            : onebit_hadamard(&settings, samples, signs, bytes, &scale, work, length);
         } else {

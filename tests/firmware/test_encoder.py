@@ -25,10 +25,11 @@ class Case(NamedTuple):
     bytes_short: int = 0
     work_short: int = 0
     folds: int = 0
+    dither: int = 0
 
     def line(self):
         head = (
-            self.generator == "hadamard",
+            ("philox", "hadamard", "direct").index(self.generator),
             self.seed >> 32,
             self.seed % 2**32,
             len(self.x),
@@ -40,7 +41,10 @@ class Case(NamedTuple):
     def expected(self):
         how = {"remove_mean": not self.keep_mean, "folds": "sensor" if self.folds == CHOSEN else self.folds}
         frame = measure(self.x, self.m, self.seed, generator=self.generator, **how)
-        return f"0 {frame.folds or 0} {frame.offset} {round(frame.norm)} {frame.signs.hex()}"
+        taken = measure(
+            self.x, self.m, self.seed, generator=self.generator, **how, dither=self.dither or None
+        )
+        return f"0 {frame.folds or 0} {frame.offset} {round(frame.norm)} {taken.signs.hex()}"
 
 
 def encoder(folder, *command):
@@ -89,6 +93,11 @@ def test_it_equals_the_python_encoder_on_random_frames(encode):
         case = Case(generator, int.from_bytes(rng.bytes(8)), int(rng.integers(1, 400)), x)
         smooth = np.rint(high * np.sin(rng.random() ** 3 * np.arange(len(x)))).astype(int)
         cases += [case, case._replace(folds=rng.integers(1, 17)), case._replace(x=smooth, folds=CHOSEN)]
+        dither = int(2 ** rng.uniform(0, 32 if rng.random() < 0.2 else 18))
+        cases += [
+            case._replace(dither=dither),
+            case._replace(generator="direct", m=len(x), dither=dither >> 4),
+        ]
     assert encode(cases) == [case.expected() for case in cases]
 
 
@@ -110,10 +119,11 @@ def test_bad_sizes_and_short_buffers_are_refused(host):
         Case("hadamard", 1, 0, [1]),
         Case("hadamard", 1, 8, np.zeros(2**20 + 1)),
         Case("philox", 1, 8, [1], folds=17),
+        Case("direct", 1, 2, [1]),
         Case("philox", 1, 9, [1], bytes_short=1),
         Case("hadamard", 1, 9, np.ones(65), work_short=1),
     ]
-    assert host(cases) == ["1", "1", "1", "1", "2", "2"]
+    assert host(cases) == ["1", "1", "1", "1", "1", "2", "2"]
 
 
 def test_on_a_cortex_m0_it_needs_no_heap_no_floating_point_and_no_division(tmp_path):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from core.errors import InvalidInputError, OneBitError
-from onebit.commands.cores import usable_cores
+from onebit.library.cores import usable_cores
 from onebit.stack import programs
 from onebit.stack.log_repair import mend
 from tests.support.accidents import TORN_ENDS, filled, latest_log, tear

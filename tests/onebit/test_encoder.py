@@ -68,4 +68,6 @@ def test_importing_the_client_loads_none_of_the_service():
 def test_the_public_surface_is_listed():
     values = "Batch BatchResults Device Diagnostics Frame Job Matrix Notice Profile Recording Result"
     errors = "OneBitError JobFailedError RequestError UnreachableError WaitTimeoutError"
-    assert set(onebit.__all__) == set(f"Client measure measure_all {values} {errors}".split())
+    assert set(onebit.__all__) == set(
+        f"Client decode decode_all measure measure_all {values} {errors}".split()
+    )

@@ -18,6 +18,7 @@ from worker.jobs import Caller, JobSettings
 from worker.store.connection import Record
 from worker.store.owned import OVERHEAD_BYTES, Shelf
 from worker.store.records import new_id
+from worker.store.schema import USABLE
 
 TOKEN_PREFIX = "obd_"
 _IN_JSON = ("sample_rate", "channels", "history_bytes", "learn")
@@ -176,11 +177,10 @@ def _spelt(description: Description, settings: JobSettings) -> dict[str, Any]:
 
 
 def _spelt_settings(settings: JobSettings) -> dict[str, str]:
-    earliest = 3 if settings.options.profile_id else 2 if settings.options.folds else 1
     return {
-        "format": str(earliest),
+        "format": str(settings.earliest_format),
         "settings": orjson.dumps(settings.to_json()).decode(),
-        "profile": "",
+        **dict.fromkeys(USABLE, ""),
         **settings.uses,
     }
 

@@ -33,6 +33,9 @@ class Task:
     stored_format: bytes
     stored_settings: bytes
     stored_frames: list[bytes]
+    settled: str | None = None
+    """Under `auto`: the basis that its batch or device has settled on, or else the frames to settle it by."""
+    samples: Sequence[Upload] = ()
 
     @property
     def work_id(self) -> str:
@@ -78,6 +81,7 @@ class Leases:
         takes: Takes,
         beside: str | None = None,
         charged: float = 0,
+        settled: str | None = None,
     ) -> tuple[bool, Task | None]:
         """Store the outcomes of the task's first frames, and queue the rest again.
 
@@ -94,6 +98,7 @@ class Leases:
             task=task.name,
             **next_claim,
             metrics=counts,
+            settled=settled,
             outlines=[outcome.outline for outcome in outcomes],
             seconds=max(sum(seconds) - charged, 0),
         )
@@ -140,5 +145,7 @@ class Leases:
 def _task(reply: list[Any] | None) -> Task | None:
     if not reply:
         return None
-    name, kind, owner, queue_ms, (stored_format, settings, *frames) = reply
-    return Task(name.decode(), Kind(kind.decode()), owner.decode(), queue_ms, stored_format, settings, frames)
+    name, kind, owner, queue_ms, (stored_format, settings, *frames), (settled, *parts) = reply
+    samples = [Upload(Frame.load(frame), bits) for frame, bits in zip(parts[::2], parts[1::2], strict=True)]
+    stored = stored_format, settings, frames, settled.decode() or None, samples
+    return Task(name.decode(), Kind(kind.decode()), owner.decode(), queue_ms, *stored)

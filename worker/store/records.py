@@ -85,8 +85,9 @@ class Records:
         settings, uploads, metadata = submission.settings, submission.uploads, submission.metadata
         shared = [orjson.dumps(settings.to_json()), orjson.dumps(metadata, option=orjson.OPT_SORT_KEYS)]
         parts = shared + [part for upload in uploads for part in (upload.frame.dump(), upload.bits)]
+        is_packed = caller.device_id or not ALGORITHMS[settings.options.algorithm].sparse
         record = {
-            "format": 3 if caller.device_id or not ALGORITHMS[settings.options.algorithm].sparse else 1,
+            "format": 3 if is_packed else settings.earliest_format,
             "kind": kind,
             "owner": caller.owner,
             "device": caller.device_id or "",
@@ -96,6 +97,8 @@ class Records:
             **settings.uses,
         }
         limits = self._limits
+        if samples := settings.count_samples(None if caller.device_id else len(uploads)):
+            record["samples"] = samples
         if kind == Kind.PROFILE:
             record |= {"ttl": _FOR_EVER, "reserve": _LARGEST_PROFILE, "slow": 1}
         if submission.is_again:  # a new result takes the room of an old one

@@ -46,6 +46,9 @@ def refusal(word: bytes, settings: Settings) -> OneBitError:
         b"no_device": NotFoundError("The device has been deleted."),
         b"never_fits": TooLargeError(f"With its results, this alone would pass the key's quota of {quota}."),
         b"no_matrix": InvalidInputError("matrix_id names a matrix that has been deleted", field="matrix_id"),
+        b"no_thresholds": InvalidInputError(
+            "thresholds_id names a matrix that has been deleted", field="thresholds_id"
+        ),
         b"no_profile": InvalidInputError(
             "profile_id names a profile that has been deleted", field="profile_id"
         ),

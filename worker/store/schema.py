@@ -9,7 +9,8 @@ from worker.store.scripts import bundle
 FORMAT = 3
 """The latest that this release reads. A record is marked with the earliest that can say what it holds.
 
-2: folds. 3: packed results, a place on a device's timeline, and profiles.
+2: folds. 3: packed results, a place on a device's timeline, profiles,
+and what `JobSettings.earliest_format` lists.
 """
 PREFIX = "onebit:"
 KEYS = {
@@ -37,6 +38,7 @@ KEYS = {
     "shelf": "{plural}:{owner}",  # zset: the ids of an owner's things of one kind, by age
     "upload": "upload:{id}",  # hash: the pieces of a thing that is still arriving
     "matrix": "matrix:{owner}:{id}",
+    "thresholds": "matrix:{owner}:{id}",
     "profile": "work:{id}",  # a profile is the work that learned it
     "device": "device:{id}",
     "euis": "euis:{owner}",  # hash: the device that has each dev_eui
@@ -46,7 +48,7 @@ KEYS = {
     "feed": "feed:{holder}",  # zset: an owner's or a device's ended jobs, numbered as they ended
     "endings": "endings",  # hash: how many jobs of each owner have ended
 }
-USABLE = ("matrix", "profile")
+USABLE = ("matrix", "profile", "thresholds")
 """The owned things that a record may use, and so keep from deletion, by an id in the field of that name."""
 
 

@@ -2,11 +2,13 @@
 
 import { hasEnded, keepFresh, request } from "../api.js";
 import { badge, button, card, download, el, facts, heading, notice, redraw, table } from "../dom.js";
+import { picture } from "../picture.js";
 import { indices, linePlot } from "../plot.js";
 import { batchVerdict, count, matrix, moment, shape } from "../words.js";
 import { progress, title } from "./batches.js";
 
 const MOST_FAILURES_SHOWN = 100;
+const MOST_PICTURES_SHOWN = 12;
 const MOST_SAMPLES_DRAWN = 1 << 22;
 
 export async function showBatch(page, { id }, signal) {
@@ -91,6 +93,12 @@ async function waveformCard(batch, path, signal) {
     return card("Waveform", el("p", {}, `More than ${count(MOST_SAMPLES_DRAWN)} samples are too many to draw. Download them.`));
   }
   const samples = await readWaveform(batch, path, signal);
+  const { n, shape: sides } = batch.settings;
+  if (sides) {
+    const shown = Math.min(Math.floor(samples.length / n), MOST_PICTURES_SHOWN);
+    const pictures = Array.from({ length: shown }, (_, at) => picture(samples.slice(at * n, (at + 1) * n), sides, `Picture ${at}`));
+    return card(`Pictures: ${shown} of ${count(batch.counts.total)}`, el("div", { className: "grid" }, pictures));
+  }
   const plot = linePlot({ name: "Waveform", lines: { signal: "accent" } }, signal);
   plot.draw(indices(samples.length), samples);
   return card("Waveform", plot.figure);

@@ -2,6 +2,7 @@
 
 import { keepFresh, request } from "../api.js";
 import { badge, button, card, el, facts, heading, link, notice, redraw } from "../dom.js";
+import { picture } from "../picture.js";
 import { linePlot } from "../plot.js";
 import { stripChart } from "../strip.js";
 import { count, decibels, lastHeard, matrix, moment, shape } from "../words.js";
@@ -18,11 +19,12 @@ export async function showDevice(page, { id }, signal) {
   const registered = await request(path, { signal });
   const { name, settings } = registered;
   const [state, token, alerts, frames] = [el("p", { className: "row" }), el("div"), el("div"), el("div")];
+  const latest = el("div");
   const strip = stripChart(registered, signal);
   const lines = { "Hamming error, %": "accent", ...(settings.algorithm === "bayes" && { "flip rate, %": "second" }) };
   const history = linePlot({ name: "Errors over time", x: "arrived", lines, height: 180, time: true }, signal);
   const errors = card("Errors over time", history.figure);
-  page.append(heading(name, actions(path, token)), state, token, alerts, strip.figure, settingsCard(registered, path), errors, frames);
+  page.append(heading(name, actions(path, token)), state, token, alerts, settings.shape ? latest : strip.figure, settingsCard(registered, path), errors, frames);
 
   await keepFresh(signal, 2, async () => {
     const device = await request(path, { signal });
@@ -39,8 +41,15 @@ export async function showDevice(page, { id }, signal) {
     history.draw(times, ...["hamming_error", "estimated_flip_rate"].slice(0, Object.keys(lines).length).map(percentages));
     const all = el("p", {}, link(`#/jobs?device_id=${id}`, "All its frames"));
     redraw(frames, card("Frames", jobs.length ? [jobTable(jobs.slice(0, LISTED)), all] : el("p", {}, "None has arrived.")));
-    await strip.refresh();
+    await (settings.shape ? showLatest(latest, solved.at(-1), signal) : strip.refresh());
   });
+}
+
+async function showLatest(region, job, signal) {
+  if (!job?.settings.shape || region.dataset.shown === job.id) return;
+  const { result } = await request(`/v1/jobs/${job.id}`, { signal }).catch(() => ({})); // it may have just expired
+  if (result) region.replaceChildren(card("Latest picture", picture(result.signal ?? result.estimate, job.settings.shape, "Latest picture")));
+  region.dataset.shown = job.id;
 }
 
 function settingsCard(device, path) {

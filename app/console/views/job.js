@@ -2,6 +2,7 @@
 
 import { hasEnded, keepFresh, request } from "../api.js";
 import { badge, button, card, download, el, facts, heading, link, notice, redraw } from "../dom.js";
+import { picture } from "../picture.js";
 import { indices, linePlot } from "../plot.js";
 import { count, describeFit, matrix, moment, verdict } from "../words.js";
 
@@ -49,9 +50,11 @@ function resultCards(job, signal) {
   coefficients.draw(xs, spectrum);
   const diagnostics = card("Diagnostics", el("ul", {}, describeFit(result).map((line) => el("li", {}, line))));
   return [
-    card(result.signal ? "Waveform" : "Waveform, at unit norm", waveform.figure),
+    settings.shape
+      ? card("Picture", picture(result.signal ?? result.estimate, settings.shape, "Picture"))
+      : card(result.signal ? "Waveform" : "Waveform, at unit norm", waveform.figure),
     el("div", { className: "columns" }, diagnostics, details(job)),
-    card(`Coefficients: ${count(result.support.length)} in the ${settings.basis} basis`, coefficients.figure),
+    card(`Coefficients: ${count(result.support.length)} in the ${result.basis} basis`, coefficients.figure),
   ];
 }
 
@@ -64,6 +67,9 @@ function details({ id, device_id, settings, ...job }) {
       ["Size", `${count(settings.m)} bits for ${count(settings.n)} samples`],
       ["Matrix", matrix(settings)],
       ["Folds", settings.folds || null],
+      ["Dither", settings.dither],
+      ["Thresholds", settings.thresholds_id],
+      ["Shape", settings.shape?.join(" × ")],
       ["Decoder", `${settings.algorithm}${settings.sparsity ? `, K = ${settings.sparsity}` : ""}, ${settings.basis} basis`],
       ["Captured", job.captured_at],
       ["Arrived", moment(job.created_at)],

@@ -25,11 +25,12 @@ const framesPath = (device) => `/v1/devices/${device.id}/frames`;
 const curlLine = (device) =>
   `curl -H 'Authorization: Bearer ${device.token}' \\\n  --data-binary @signs.bin '${location.origin}${framesPath(device)}?offset=-56&norm=1269${device.channels.length > 1 ? "&channel=0" : ""}'`;
 
-function cSource({ settings: { generator, seed, n, m, folds }, ...device }) {
+function cSource({ settings: { generator, seed, n, m, folds, dither }, ...device }) {
   const [buffer, work] =
     generator === "hadamard"
       ? [`    static int64_t work[ONEBIT_WORK_LENGTH(${n})];\n`, `, work, ONEBIT_WORK_LENGTH(${n})`]
       : ["", ""];
+  const rule = dither ? `_dithered(&settings, ${dither}` : folds ? `_folded(&settings, ${folds}` : "(&settings";
   return `#include "onebit.h"
 
 #define FRAMES_PATH "${framesPath(device)}"
@@ -42,6 +43,6 @@ onebit_scale scale;
 onebit_status measure(const int16_t samples[${n}])
 {
     static const onebit_settings settings = {${seed}ULL, ${n}, ${m}, false};
-${buffer}    return onebit_${generator}${folds ? `_folded(&settings, ${folds}` : "(&settings"}, samples, signs, sizeof signs, &scale${work});
+${buffer}    return onebit_${generator}${rule}, samples, signs, sizeof signs, &scale${work});
 }`;
 }

@@ -34,6 +34,7 @@ FORMATS: dict[Format, Listing] = {
     "flac": Listing(rb"fLaC|FORM.{4}AIF[FC]|RIFF.{4}WAVEfmt .{4}[\x02\x06\x07\x11]\0"),
     "wav": Listing(rb"RIFF|RF64", ".wav"),
     "edf": Listing(rb"(0 {7}|\xffBIOSEMI)[^\r\n]{160}.{8}[ \d]{2}.[ \d]{2}.[ \d]{2}\d"),
+    "png": Listing(rb"\x89PNG", ".png"),
     "parquet": Listing(rb"PAR1[\0-\x1f]"),
     "text": Listing(rb"", ".csv"),
 }
@@ -56,7 +57,7 @@ _UNREADABLE = {
     rb"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it first",
     rb"\x1f\x8b": "compressed with gzip once too often. Unpack it first",
     rb"%PDF-": "a PDF. Save its table as CSV",
-    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF.{4}WEBP": "a picture (PNG, JPEG, GIF or WebP)",
+    rb"\xff\xd8\xff|GIF8[79]a|RIFF.{4}WEBP": "a picture in JPEG, GIF or WebP. Save it as PNG",
     rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": "XML or HTML. Save its table as CSV",
 }
 

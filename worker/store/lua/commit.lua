@@ -23,6 +23,7 @@ if stood then
   local work, first, frames = queue.parse(args.task)
   local done = (#ARGV - 1) / 2
   local parts = { unpack(ARGV, 2) }
+  if args.settled then require('settling').keep(work, args.settled) end
   if work.again then pass_on(work, first, parts) end
   records.store_outcomes(work, first, parts, args.outlines[1])
   if work.slot then records.trim_history(work) end

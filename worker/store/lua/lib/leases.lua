@@ -1,6 +1,6 @@
 -- Tasks in the hands of a process.
 local base, queue, records, schema = require('base'), require('queue'), require('records'), require('schema')
-local again = require('again')
+local again, settling = require('again'), require('settling')
 local leases = {}
 
 -- How many times a frame may be in the hands of a process that dies. A crash is the death of that
@@ -67,7 +67,7 @@ function leases.claim(claimant)
   queue.ring()
   local stored = redis.call('HMGET', work.key, unpack(fields))
   if work.again then again.substitute(stored) end
-  return { task, work.kind, work.owner, base.now - work.queued, stored }
+  return { task, work.kind, work.owner, base.now - work.queued, stored, settling.offer(work, stored[2]) }
 end
 
 function leases.hand_back(task, reason)

@@ -5,7 +5,7 @@ local records = {}
 
 local FIELDS = {
   'kind', 'owner', 'device', 'status', 'sequence', 'ttl', 'reserve', 'total', 'succeeded', 'failed', 'expires',
-  'queued', 'format', 'slow', 'in_shares', 'unreliable', 'slot', 'again', unpack(schema.usable),
+  'queued', 'format', 'slow', 'in_shares', 'unreliable', 'slot', 'again', 'samples', unpack(schema.usable),
 }
 
 function records.load(id)
