@@ -1,10 +1,12 @@
 """Who may call: API keys, device tokens, the rate limit, and the rules for a service without keys."""
 
+import base64
 import hashlib
 import hmac
 import ipaddress
 import math
 import time
+from contextlib import suppress
 from urllib.parse import urlsplit
 
 from cachetools import LRUCache
@@ -30,10 +32,8 @@ class Gate:
         self._rate = settings.rate_limit
         self._buckets: LRUCache[Caller, tuple[float, float]] = LRUCache(100_000)
 
-    async def admit(self, headers: Headers) -> tuple[Caller, Device | None]:
-        scheme, _, credential = headers.get("authorization", "").partition(" ")
-        credential = credential.strip() if scheme.lower() == "bearer" else ""
-        device = None
+    async def admit(self, headers: Headers, admits_basic: bool = False) -> tuple[Caller, Device | None]:
+        credential, device = _credential(headers, admits_basic), None
         if owner := self._match_key(credential):
             caller = Caller(owner)
         elif credential.startswith(TOKEN_PREFIX):
@@ -69,6 +69,16 @@ class Gate:
                 retry_after=math.ceil((1 - tokens) / self._rate),
             )
         self._buckets[caller] = tokens - 1, now
+
+
+def _credential(headers: Headers, admits_basic: bool) -> str:
+    """Under Basic, the key is the password, or the user if there is none."""
+    scheme, _, credential = headers.get("authorization", "").partition(" ")
+    if admits_basic and scheme.lower() == "basic":
+        with suppress(ValueError):
+            user, _, password = base64.b64decode(credential).decode("latin-1").partition(":")
+            return password or user
+    return credential.strip() if scheme.lower() == "bearer" else ""
 
 
 def _owner_of(key: bytes) -> str:

@@ -13,22 +13,27 @@ from fastapi import FastAPI
 from app.middleware import Envelope
 from app.openapi import complete_document
 from app.problems import install_handlers
-from app.routes import batches, devices, feed, jobs, matrices, operations, pages, plans, profiles, recordings
+from app.routes import (
+    batches,
+    devices,
+    feed,
+    jobs,
+    matrices,
+    operations,
+    packets,
+    pages,
+    plans,
+    profiles,
+    recordings,
+)
 from app.service import Service
 from worker.logs import configure_logging
 from worker.settings import Settings
 
 _ROUTERS = (
-    *(jobs.router, jobs.read_router, devices.upload_router, devices.router, batches.router, matrices.router),
-    *(
-        recordings.router,
-        feed.router,
-        profiles.router,
-        plans.router,
-        operations.router,
-        operations.open_router,
-        pages.router,
-    ),
+    *(jobs.router, jobs.read_router, devices.upload_router, packets.device_router, devices.router),
+    *(batches.router, matrices.router, recordings.router, feed.router, profiles.router, packets.router),
+    *(plans.router, operations.router, operations.open_router, pages.router),
 )
 
 

@@ -93,6 +93,7 @@ def render_device(device: Device, token: str | None = None) -> answers.Device:
         if profile_id == device.learning.get("adopted")
         else None,
         "frames_missing": device.frames_missing,
+        "packets_received": device.packets_received,
         "frames_unreliable": device.counts["unreliable"],
         "frames_pending": device.counts["pending"],
         "last_refusal": device.refusal and {"at": _time(device.counts["refused"])} | device.refusal,

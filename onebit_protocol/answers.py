@@ -249,3 +249,6 @@ class Device(_Answer):
     profile_id: str | None = None
     estimated_gain_db: float | None = None
     """Of a profile that it has learned by itself."""
+    packet_wait_seconds: float = 60.0
+    packets_received: float | None = None
+    """A share from 0 to 1, if it sends packets."""

@@ -33,6 +33,8 @@ export function lastHeard(device) {
   return `Heard ${new Intl.RelativeTimeFormat("en").format(-Math.floor(seconds / length), unit)}`;
 }
 
+export const packets = ({ packets_received: share }) => share !== null && `${percent(share)} of packets received`;
+
 export const shape = ({ m, n, algorithm, folds }) => `${count(m)} bits → ${count(n)} samples, ${algorithm}${folds ? `, ${folds} folds` : ""}`;
 
 export const matrix = (settings) => settings.matrix_id ?? `${settings.generator}${settings.seed === null ? "" : `, seed ${settings.seed}`}`;

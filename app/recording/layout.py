@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from onebit_protocol.packets import SEQUENCES
 from worker.store.timeline import Boot, tolerance
 
 Anchors = list[tuple[int, float]]
@@ -34,7 +35,8 @@ def lay_out(boots: dict[str, Boot], anchors: dict[str, Anchors], rate: float | N
     for _, run in sorted(keyed):
         if not runs:
             # Counted from the start of the boot, so that samples keep their numbers as old frames go.
-            runs.append(run._replace(start=0 if rate else run.first * run.n))
+            first = run.first - SEQUENCES * run.boot.startswith("radio")  # as `counter.lua` adds
+            runs.append(run._replace(start=0 if rate else first * run.n))
             continue
         start, last = runs[-1].stop, runs[-1]
         if rate:

@@ -97,6 +97,7 @@ class GuardedRoute(APIRoute):
     """Checks the caller before a byte of the body is read. FastAPI's own dependencies run after."""
 
     admits_devices: ClassVar[bool] = False
+    admits_basic: ClassVar[bool] = False
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
@@ -121,7 +122,7 @@ class GuardedRoute(APIRoute):
 
     async def _receive(self, request: Request) -> Request:
         service: Service = request.app.state.service
-        caller, device = await service.gate.admit(request.headers)
+        caller, device = await service.gate.admit(request.headers, self.admits_basic)
         if device and not self.admits_devices:
             raise ForbiddenError(
                 "A device's token can only upload frames and read that device's jobs and feed."

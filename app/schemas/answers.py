@@ -5,6 +5,7 @@ from typing import Generic, TypeVar
 from pydantic import BaseModel, Field
 
 from onebit_protocol.answers import Batch, Counts, Device, Job, Matrix, Notice, Result, Timing  # noqa: F401
+from worker.store.uplinks import Fate
 
 Item = TypeVar("Item")
 
@@ -56,3 +57,24 @@ class Feed(BaseModel):
 
 class Decoding(BaseModel):
     frames: int = Field(description="How many were queued.")
+
+
+class Receipt(BaseModel):
+    job_id: str = Field(description="Of the frame that the packet is a part of.")
+
+
+class UplinkReceipt(BaseModel):
+    fate: Fate
+    detail: str | None = None
+    job_id: str | None = None
+
+
+class Stranger(BaseModel):
+    dev_eui: str
+    uplinks: int
+    last_seen_at: str
+
+
+class Uplinks(BaseModel):
+    counts: dict[str, int] = Field(description="Webhook calls, by their fate.")
+    unregistered: list[Stranger] = Field(description="The latest 200 devices that no dev_eui here names.")

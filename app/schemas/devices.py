@@ -12,6 +12,7 @@ from core.decoders import OPTIONS
 from core.errors import InvalidInputError
 from onebit_protocol.answers import DeviceState
 from worker.jobs import JobSettings
+from worker.store.devices import PACKET_WAIT_SECONDS
 
 
 def _distinct(names: list[str]) -> list[str]:
@@ -41,11 +42,14 @@ class _DeviceFields(Strict):
     learn: bool | None = Field(
         None, description="Learn a profile from its own frames, and use it if it helps."
     )
+    packet_wait_seconds: Annotated[float, Field(ge=0, le=7 * 86400), NUMERIC] | None = Field(
+        None, description="How long after its latest packet a frame is decoded without the rest. Default: 60."
+    )
 
     def described(self) -> dict[str, Any]:
         """The fields that were given, but for the settings."""
         given = {name: getattr(self, name) for name in self.model_fields_set - {"settings"}}
-        defaults = {"channels": [], "learn": False}
+        defaults = {"channels": [], "learn": False, "packet_wait_seconds": PACKET_WAIT_SECONDS}
         return {name: defaults.get(name) if value is None else value for name, value in given.items()}
 
 

@@ -320,3 +320,35 @@ uint8_t onebit_choose_folds(const onebit_settings *settings, const int16_t *samp
     quarters = quarters < 2 ? 0 : quarters - 2;
     return (uint8_t)(quarters / 4 < ONEBIT_MAX_FOLDS ? quarters / 4 : ONEBIT_MAX_FOLDS);
 }
+
+static uint8_t *put_big_endian(uint8_t *out, uint32_t value, unsigned bytes)
+{
+    while (bytes-- > 0) {
+        *out++ = (uint8_t)(value >> 8 * bytes);
+    }
+    return out;
+}
+
+onebit_status onebit_next_packet(const onebit_frame *frame, size_t *start,
+                                 uint8_t *packet, size_t size, size_t *length)
+{
+    uint8_t *out = packet;
+    if (*start >= frame->sign_bytes || frame->folds > ONEBIT_MAX_FOLDS) {
+        return ONEBIT_BAD_SIZE;
+    }
+    if (size <= ONEBIT_HEADER_BYTES) {
+        return ONEBIT_SHORT_BUFFER;
+    }
+    if (frame->scale.norm >> 24 != 0 || frame->channel > 7 || *start >> 8 >> 8 != 0) {
+        return ONEBIT_DOES_NOT_FIT;
+    }
+    out = put_big_endian(out, frame->sequence, 2);
+    out = put_big_endian(out, (uint32_t)*start, 2);
+    out = put_big_endian(out, (uint16_t)frame->scale.offset, 2);
+    out = put_big_endian(out, frame->scale.norm, 3);
+    *out++ = (uint8_t)(frame->channel << 5 | frame->folds);
+    for (*length = ONEBIT_HEADER_BYTES; *length < size && *start < frame->sign_bytes; ++*length) {
+        *out++ = frame->signs[(*start)++];
+    }
+    return ONEBIT_OK;
+}

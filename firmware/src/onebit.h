@@ -43,7 +43,8 @@ typedef struct {
 typedef enum {
     ONEBIT_OK = 0,
     ONEBIT_BAD_SIZE,     /* n, m or folds is out of range */
-    ONEBIT_SHORT_BUFFER  /* signs or work is too small */
+    ONEBIT_SHORT_BUFFER, /* signs, work or packet is too small */
+    ONEBIT_DOES_NOT_FIT  /* a packet's header cannot hold the norm, the channel, or so long a frame */
 } onebit_status;
 
 /* Generator "philox": m * n multiplications, over 100 times the work of "hadamard", but no buffer.
@@ -84,6 +85,23 @@ void onebit_dither_codes(uint64_t seed, uint32_t block, uint8_t codes[16]);
 /* How many folds this frame can carry, from how well its samples predict each other. It errs low.
  * It is for waveforms: a signal of a few spikes can carry many more. */
 uint8_t onebit_choose_folds(const onebit_settings *settings, const int16_t *samples);
+
+/* A measured frame, to be sent as radio packets that each stand alone. */
+typedef struct {
+    const uint8_t *signs;
+    size_t sign_bytes; /* ONEBIT_SIGN_BYTES(m) */
+    onebit_scale scale;
+    uint16_t sequence; /* one more for each frame, from 0 at start-up; it may wrap */
+    uint8_t channel;   /* 0 to 7 */
+    uint8_t folds;
+} onebit_frame;
+
+#define ONEBIT_HEADER_BYTES 10u
+
+/* Writes the packet that starts at byte *start of the signs, and moves *start on. Begin at 0, and go on
+ * while *start < sign_bytes. `size` may differ from call to call. On failure nothing is written. */
+onebit_status onebit_next_packet(const onebit_frame *frame, size_t *start,
+                                 uint8_t *packet, size_t size, size_t *length);
 
 #ifdef __cplusplus
 }

@@ -7,7 +7,20 @@ from typing import Annotated
 import typer
 
 from core.errors import OneBitError as ServiceError
-from onebit.commands import demo, devices, encode, learn, matrix, plan, prune, reproduce, serve, submit, trial
+from onebit.commands import (
+    demo,
+    devices,
+    encode,
+    learn,
+    matrix,
+    plan,
+    prune,
+    reproduce,
+    serve,
+    simulate,
+    submit,
+    trial,
+)
 from onebit.commands.terminal import complain
 from onebit.library.errors import OneBitError as ClientError
 from onebit.library.errors import RequestError
@@ -24,6 +37,7 @@ for command in (
     matrix.upload_matrix,
     learn.learn,
     devices.register,
+    simulate.simulate,
     devices.download,
     devices.follow,
     plan.plan,

@@ -36,6 +36,9 @@ def register(
     profile_id: str | None = None,
     learn: Annotated[bool, Option("--learn", help="Let it learn a profile from its own frames.")] = False,
     dither: float | None = None,
+    packet_wait_seconds: Annotated[
+        float | None, Option(help="How long to wait for a frame's lost packets.")
+    ] = None,
     url: Url = DEFAULT_URL,
     api_key: ApiKey = None,
     patience: Patience = 20,
@@ -43,6 +46,7 @@ def register(
     """Register a device, and print it as JSON, with its token."""
     settings = {"n": n, "m": m, "seed": seed, "generator": generator, "basis": basis, "folds": folds}
     fields = {"sample_rate": rate, "channels": channel, "history_bytes": history_bytes, "dev_eui": dev_eui}
+    fields |= {"packet_wait_seconds": packet_wait_seconds}
     with Client(url, api_key, patience=patience) as client:
         device = client.register_device(
             name,

@@ -39,6 +39,7 @@ def serve(
         say(f"Starting {counted(workers, 'solver')}. The first start compiles them, which takes a minute.")
         if stack.wait_until_ready():
             typer.echo(f"onebit is ready at {stack.url}")
+            say("For a live device to look at, run `onebit simulate` beside this.")
             stack.supervise()
 
 

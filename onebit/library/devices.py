@@ -25,7 +25,7 @@ Edge: TypeAlias = datetime | str | float | None
 """A time, as a datetime, RFC 3339 or Unix seconds. With no sample rate, a number is a sample's."""
 
 MISSED = "Some jobs expired or were deleted before the feed was read."
-_OWN_FIELDS = ("name", "sample_rate", "channels", "history_bytes", "dev_eui", "learn")
+_OWN_FIELDS = ("name", "sample_rate", "channels", "history_bytes", "dev_eui", "learn", "packet_wait_seconds")
 _FEED_WAIT, _FEED_PAGE = 30, 100
 
 
@@ -49,7 +49,7 @@ class DeviceCalls:
     _transport: Transport
 
     def register_device(self, name: str, **settings: Any) -> Device:
-        """Also takes sample_rate, channels, history_bytes, dev_eui and learn."""
+        """Also takes the device's own fields, such as sample_rate and channels."""
         body = _device_body(settings | {"name": name})
         return Device.from_json(
             self._transport.call("POST", "/v1/devices", read_json, body=body, repeatable=False)
@@ -85,6 +85,14 @@ class DeviceCalls:
         return Job.from_json(
             self._call("POST", device_id, "/frames", body=to_json(own | fields), idempotency_key=key)
         )
+
+    def send_packet(self, device_id: str, packet: bytes) -> str:
+        """One of `Frame.packets`. Returns the id of its frame's job."""
+        return str(self._call("POST", device_id, "/packets", body=packet)["job_id"])
+
+    def uplinks(self) -> dict[str, Any]:
+        """The webhooks' `counts`, and the devices that they named which are `unregistered`."""
+        return dict(self._transport.call("GET", "/v1/uplinks", read_json))
 
     def recording(
         self, device_id: str, start: Edge = None, end: Edge = None, channels: Sequence[str] = ()

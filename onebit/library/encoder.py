@@ -14,6 +14,7 @@ from onebit.library.folding import by_smoothness, by_trial
 from onebit.library.wire import apply, dither_levels
 from onebit_protocol.folds import MOST_FOLDS, entry_size, steps_of, take_bits
 from onebit_protocol.frames import FrameFields
+from onebit_protocol.packets import HEADER_BYTES, Packet
 from onebit_protocol.phi import BitOrder, Generator, Phi
 
 Folds: TypeAlias = int | Literal["auto", "sensor"]
@@ -54,6 +55,21 @@ class Frame(FrameFields, _Packing):
         elif self.generator != "direct":
             given["generator"] = None
         return {name: value for name, value in given.items() if value is not None}
+
+    def packets(self, size: int, sequence: int, channel: int = 0) -> list[bytes]:
+        """As radio packets of up to `size` bytes. The samples must have been integers."""
+        offset, norm, room = self.offset or 0, self.norm or 0, size - HEADER_BYTES
+        if room < 1 or self.mask:
+            raise ValueError(f"a packet needs over {HEADER_BYTES} bytes, and a frame without a mask")
+        # Of integer samples, a plain frame's norm is the root of a whole number, and is rounded as in C.
+        is_whole = norm == round(norm) or (not self.folds and abs(norm**2 - round(norm**2)) < 1e-12 * norm**2)
+        if offset != round(offset) or not is_whole:
+            raise ValueError(
+                f"offset is {offset} and norm {norm}, but a packet holds those of integer samples"
+            )
+        scale = round(offset), round(norm), channel, self.folds or 0
+        starts = range(0, len(self.signs), room)
+        return [Packet(sequence, at, *scale, self.signs[at : at + room]).to_bytes() for at in starts]
 
 
 def measure(

@@ -79,3 +79,23 @@ def test_a_profile_is_learned_from_a_file_and_compared_on_a_frame(service, page,
     page.get_by_role("button", name="Compare").click()
     without, helped = map(float, re.findall(r"([\d.]+) dB", page.get_by_text("Without: about").inner_text()))
     assert helped > without + 1
+
+
+def test_the_fleet_shows_packets_received_and_devices_that_are_not_registered(start, page):
+    cluster = start()
+    settings = {"n": 64, "m": 256, "seed": 1}
+    device = cluster.http.post(
+        "/v1/devices", json={"name": "radio", "settings": settings, "packet_wait_seconds": 0}
+    )
+    for packet in measure(np.arange(64), 256, 1).packets(18, 0)[:3]:
+        cluster.http.post(f"/v1/devices/{device.json()['id']}/packets", content=packet)
+    cluster.http.post(
+        "/v1/uplinks/chirpstack", json={"deviceInfo": {"devEui": "70b3d57ed0000001"}, "data": "AA=="}
+    )
+    page.goto(f"{cluster.url}/#/devices")
+    expect(page.get_by_text("75.0% of packets received")).to_be_visible()
+    page.get_by_role("button", name="Fill in").click()
+    page.get_by_label("Name", exact=True).fill("newcomer")
+    page.get_by_role("button", name="Register").click()
+    expect(page.get_by_role("button", name="Fill in")).to_have_count(0)
+    assert cluster.http.get("/v1/devices?q=70b3d57ed0000001").json()["items"][0]["name"] == "newcomer"

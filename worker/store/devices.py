@@ -11,6 +11,7 @@ from typing import Any
 
 import orjson
 
+from core.bits import packed_size
 from core.errors import OneBitError
 from onebit_protocol import known_to, names_of
 from onebit_protocol.answers import DeviceState
@@ -21,8 +22,19 @@ from worker.store.records import new_id
 from worker.store.schema import USABLE
 
 TOKEN_PREFIX = "obd_"
-_IN_JSON = ("sample_rate", "channels", "history_bytes", "learn")
-_COUNTS = ("present", "span", "unreliable", "pending", "interval", "refused", "adopted", "endings")
+PACKET_WAIT_SECONDS = 60.0
+_IN_JSON = ("sample_rate", "channels", "history_bytes", "learn", "packet_wait_seconds")
+_COUNTS: tuple[str, ...] = (
+    "present",
+    "span",
+    "unreliable",
+    "pending",
+    "interval",
+    "refused",
+    "adopted",
+    "endings",
+)
+_COUNTS += ("radio_span", "radio_frames", "bytes_due", "bytes_heard")
 _STALE_INTERVALS, _LEAST_SILENCE_MS, _FIRST_SILENCE_MS = 4, 10_000, 600_000
 
 
@@ -36,6 +48,7 @@ class Description:
     history_bytes: int | None = None
     dev_eui: str | None = None
     learn: bool = False
+    packet_wait_seconds: float = PACKET_WAIT_SECONDS
 
 
 @dataclass(frozen=True)
@@ -60,6 +73,14 @@ class Device:
     learn: bool = False
     learning: dict[str, Any] = field(default_factory=dict)
     """Where `app.learning` has got to."""
+    packet_wait_seconds: float = PACKET_WAIT_SECONDS
+
+    @property
+    def packets_received(self) -> float | None:
+        """The share, by bytes, of all its frames that are no longer waiting for any."""
+        unheard = max(self.counts["radio_span"] * max(len(self.channels), 1) - self.counts["radio_frames"], 0)
+        due = self.counts["bytes_due"] and self.counts["bytes_due"] + unheard * packed_size(self.settings.m)
+        return round(self.counts["bytes_heard"] / due, 4) if due else None
 
     @property
     def frames_missing(self) -> int:

@@ -67,6 +67,8 @@ class Submission:
     """Of a device's frame: what `timeline.lua` needs to know."""
     is_again: bool = False
     """Then each upload's bits are the id of a job, which is to be decoded again."""
+    packet: dict[str, int] | None = None
+    """Of a frame that is only one packet of its bits: what `packets.lua` needs to know."""
 
 
 class Records:
@@ -114,6 +116,7 @@ class Records:
             bytes=sum(map(len, parts)) + _RECORD_OVERHEAD + _FRAME_OVERHEAD * len(uploads),
             limits=limits,
             place=submission.place,
+            packet=submission.packet,
             digest=_scoped(idempotency_key, caller, kind),
         )
         fingerprints = self._fingerprints(submission, parts)

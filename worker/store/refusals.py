@@ -41,6 +41,11 @@ def refusal(word: bytes, settings: Settings) -> OneBitError:
             field="sequence",
             code="sequence_conflict",
         ),
+        b"packet_conflict": ConflictError(
+            "The packet contradicts others of its sequence and channel, in its header or its bytes.",
+            field="packet",
+            code="packet_conflict",
+        ),
         b"eui_taken": ConflictError("Another of this key's devices has this dev_eui.", field="dev_eui"),
         b"changed": ConflictError("The device was changed by another request meanwhile. Try again."),
         b"no_device": NotFoundError("The device has been deleted."),

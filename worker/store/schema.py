@@ -45,6 +45,9 @@ KEYS = {
     "timeline": "timeline:{device}",  # zset by text: BOOT:SEQUENCE:CHANNEL:JOB:STAMP:VERDICT:LOW:HIGH
     "boots": "boots:{device}",  # hash: each boot's first and last sequence, its n, and its first arrival
     "anchors": "anchors:{device}",  # zset by text: BOOT:SEQUENCE:STAMP, where a stamp breaks a run
+    "gathering": "gathering",  # zset: jobs that lack packets, by when they are queued all the same
+    "uplinks": "uplinks:{owner}",  # hash: counts of webhook calls, by their fate and by unknown dev_eui
+    "strangers": "strangers:{owner}",  # zset: those dev_euis, by when each was last heard
     "feed": "feed:{holder}",  # zset: an owner's or a device's ended jobs, numbered as they ended
     "endings": "endings",  # hash: how many jobs of each owner have ended
 }

@@ -17,7 +17,7 @@ from worker.store.schema import key
 
 _EARLIEST_STAMP, _MOST_AHEAD = 1e9, 86400
 """A clock that was never set starts in 1970 or 2000."""
-_ARRIVAL_JITTER = 2.0
+_ARRIVAL_JITTER, _RADIO_JITTER = 2.0, 60.0
 _ENTRIES_AT_ONCE, _RANGES_AT_ONCE, _ADOPTED_AT_ONCE = 4000, 500, 200
 
 
@@ -82,6 +82,14 @@ def place_of(
         "tolerance": tolerance(duration or 0, stamp or 0.0, is_arrival),
     }
     return {name: value for name, value in place.items() if value is not None}
+
+
+def place_of_packet(device: Device, channel: int, heard: float | None) -> dict[str, Any]:
+    """`heard` is by the network server's clock. A frame's packets may spread over the next one's time."""
+    stamp = heard if heard and _EARLIEST_STAMP < heard < time.time() + _MOST_AHEAD else time.time()
+    place = {"channel": channel, "n": device.settings.n, "stamp": f"{stamp:.3f}", "is_arrival": True}
+    duration = device.sample_rate and device.settings.n / device.sample_rate
+    return place | ({"duration": duration, "tolerance": 2 * duration + _RADIO_JITTER} if duration else {})
 
 
 class Timeline:

@@ -5,7 +5,7 @@ import { badge, button, card, el, facts, heading, link, notice, redraw } from ".
 import { picture } from "../picture.js";
 import { linePlot } from "../plot.js";
 import { stripChart } from "../strip.js";
-import { count, decibels, lastHeard, matrix, moment, shape } from "../words.js";
+import { count, decibels, lastHeard, matrix, moment, packets, shape } from "../words.js";
 import { warnings } from "./job.js";
 import { jobTable } from "./jobs.js";
 import { deviceFields, isEdited, requestFrom } from "./settings.js";
@@ -33,7 +33,7 @@ export async function showDevice(page, { id }, signal) {
     const percentages = (key) => solved.map((job) => 100 * job.result.diagnostics[key]);
     const times = solved.map((job) => new Date(job.created_at) / 1000);
     const counts = ["missing", "unreliable", "pending"].map((kind) => `${count(device[`frames_${kind}`])} ${kind}`);
-    redraw(state, badge(device.state), lastHeard(device), device.revoked && badge("revoked"), el("span", { className: "muted" }, `Frames: ${counts.join(", ")}`));
+    redraw(state, badge(device.state), lastHeard(device), device.revoked && badge("revoked"), el("span", { className: "muted" }, `Frames: ${counts.join(", ")}`), el("span", {}, packets(device)));
     const { last_refusal: refusal } = device;
     const refused = refusal && notice(device.state === "failing" ? "bad" : "", `Last refused at ${moment(refusal.at)}: ${refusal.detail}`);
     redraw(alerts, refused, solved.length > 0 && warnings(solved.at(-1).result));

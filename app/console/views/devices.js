@@ -1,9 +1,9 @@
 // The fleet at a glance, and the form that adds to it.
 
 import { keepFresh, request } from "../api.js";
-import { badge, button, card, choice, el, field, heading, link, redraw } from "../dom.js";
+import { badge, button, card, choice, el, field, heading, link, redraw, table } from "../dom.js";
 import { indices, linePlot } from "../plot.js";
-import { briefFit, count, lastHeard, shape, verdict } from "../words.js";
+import { briefFit, count, lastHeard, packets, shape, verdict } from "../words.js";
 import { deviceFields, requestFrom } from "./settings.js";
 import { tokenCard } from "./token.js";
 
@@ -23,7 +23,8 @@ export async function showDevices(page, { query }, signal) {
   const states = choice([["", "any"], ...STATES.map((state) => [state, state])], query.get("state"));
   const order = choice(Object.keys(ORDERS).map((name) => [name, name]), query.get("sort"));
   const filters = el("div", { className: "row", oninput: filter }, field("Find", search), field("State", states), field("Sort by", order));
-  page.append(heading("Devices"), token, filters, grid, summary, registration(token));
+  const [uplinks, form] = [el("div"), registration(token)];
+  page.append(heading("Devices"), token, filters, grid, summary, uplinks, form);
   const tiles = new Map();
   let [fleet, most] = [[], PAGE_SIZE];
 
@@ -50,8 +51,25 @@ export async function showDevices(page, { query }, signal) {
   }
   await keepFresh(signal, 2, async () => {
     fleet = await readFleet(signal);
+    redraw(uplinks, uplinksCard(await request("/v1/uplinks", { signal }), form));
     await draw();
   });
+}
+
+function uplinksCard({ counts, unregistered }, form) {
+  if (!Object.values(counts).some(Boolean)) return null;
+  const fill = (dev_eui) => () => {
+    form.querySelector("[name=dev_eui]").value = dev_eui;
+    form.querySelector("[name=name]").focus();
+  };
+  const columns = [
+    ["Not registered", ({ dev_eui }) => el("code", {}, dev_eui)],
+    ["Uplinks", ({ uplinks }) => count(uplinks)],
+    ["Last", lastHeard, true],
+    ["", ({ dev_eui }) => button("Fill in", fill(dev_eui))],
+  ];
+  const tally = Object.entries(counts).map(([fate, number]) => `${count(number)} ${fate}`);
+  return card("LoRaWAN uplinks", el("p", { className: "muted" }, tally.join(", ")), unregistered.length > 0 && table(columns, unregistered));
 }
 
 async function readFleet(signal, cursor) {
@@ -79,7 +97,7 @@ function tile({ id, name, settings }, signal) {
     const [job] = (await request("/v1/jobs", { query: asked, signal })).items;
     const fit = job && (verdict(job) === "unreliable" ? badge("unreliable") : el("span", { className: "muted" }, briefFit(job)));
     const refusal = device.state !== "ok" && device.last_refusal && el("span", { className: "failure" }, `Refused: ${device.last_refusal.detail}`);
-    redraw(state, badge(device.state), lastHeard(device), device.revoked && badge("revoked"), fit, refusal);
+    redraw(state, badge(device.state), lastHeard(device), device.revoked && badge("revoked"), fit, el("span", { className: "muted" }, packets(device)), refusal);
     plot.figure.hidden = !job || settings.n > LONGEST_PREVIEW;
     if (!plot.figure.hidden) await drawLatest(job);
   }

@@ -1,14 +1,17 @@
 -- flags: none
 -- Store new work and queue it, in one step. ARGV: its settings, its metadata, then each frame and its bits.
-local base, owned, queue = require('base'), require('owned'), require('queue')
+local base, owned, intake = require('base'), require('owned'), require('intake')
 local records, room, schema = require('records'), require('room'), require('schema')
-local health, timeline = require('health'), require('timeline')
+local health, packets, timeline = require('health'), require('packets'), require('timeline')
 local work, id, total = args.record, args.id, (#ARGV - 3) / 2
 local once = args.digest and schema.once(args)
 
 local device = work.device ~= '' and owned.find({ kind = 'device', owner = work.owner, id = work.device })
 if work.device ~= '' and not device then return { 'no_device' } end
-if args.place then
+if args.packet then
+  local answer = packets.join(work, args.packet, args.place, ARGV[4], ARGV[5])
+  if answer then return answer end
+elseif args.place then
   local repeated, refusal = timeline.find_place(work, args.place, ARGV[5])
   local job = repeated and records.load(repeated)
   if job and records.load_own(job) then return { 'repeat', repeated } end
@@ -38,14 +41,10 @@ end
 local lack = records.lack(work, total, bytes, args.limits)
 if lack then return { lack } end
 
-local key = schema.work({ id = id })
-work.sequence, work.created = base.count('sequence', 1), base.now
-work.settings, work.metadata, work.total, work.succeeded, work.failed = ARGV[2], ARGV[3], total, 0, 0
-base.store(key, work)
-for i = 0, total - 1 do
-  redis.call('HSET', key, 'frame:' .. i, ARGV[4 + 2 * i], 'bits:' .. i, ARGV[5 + 2 * i])
-end
-work.id, work.key = id, key
+local parts = {}
+for i = 4, #ARGV do parts[i - 3] = ARGV[i] end
+work.settings, work.metadata = ARGV[2], ARGV[3]
+intake.store(work, id, parts)
 if args.place then
   timeline.add(work, args.place, 'pending::')
   health.hear(device)
@@ -54,11 +53,11 @@ if args.place then
   local newest = tonumber(redis.call('ZREVRANGE', all, 0, 0, 'WITHSCORES')[2] or 0)
   if newest <= base.number_in(device, 'adopted') then redis.call('HSET', device, 'adopted', work.sequence) end
 end
-records.add_bytes(work, args.bytes)
-records.list(work, 'all', true)
-records.begin(work, total)
-for first = 0, total - 1, args.chunk do queue.add(work, first, math.min(args.chunk, total - first)) end
-queue.ring()
-
+intake.begin(work, args.bytes)
+if args.packet then
+  packets.gather(work, args.packet, args.packet.length == args.packet.size)
+else
+  intake.enqueue(work, args.chunk)
+end
 if once and not earlier then room.remember(work.owner, once, args.fingerprint .. ':' .. id) end
 return earlier and { 'repeat', id } or { 'accepted', base.now }

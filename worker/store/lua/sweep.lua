@@ -16,6 +16,7 @@ if args.reclaim and on_time then
 end
 records.forget_expired(2000)
 require('room').tidy()
+require('packets').release_due(2000)
 queue.adopt(2000)
 queue.ring()
 return redis.call('HGETALL', schema.holders)

@@ -95,6 +95,7 @@ end
 
 function leases.withdraw(work)
   queue.drop(work)
+  redis.call('ZREM', schema.gathering, work.id)
   for _, task in ipairs(redis.call('ZRANGE', schema.leases, 0, -1)) do
     if task:sub(1, #work.id) == work.id then leases.drop(task) end
   end

@@ -46,6 +46,14 @@ local function slot_of(place)
   return prefix_of(place.boot, place.sequence) .. ':' .. place.channel
 end
 
+function timeline.job_at(work, place)
+  return (at_slot(work, slot_of(place)) or {}).id
+end
+
+function timeline.stamp_after(work, boot, sequence)
+  return tonumber((after(work, boot, sequence) or {}).stamp or '')
+end
+
 -- Frames that bring no sequence are numbered as they come, and start a new boot if their clock goes back.
 local function number(work, place)
   local last = cjson.decode(redis.call('HGET', device_key(work), place.lineage) or '{"run":0}')

@@ -1,0 +1,42 @@
+-- New work, from its first write to its place in the queue.
+local base, owned, queue = require('base'), require('owned'), require('queue')
+local records, schema = require('records'), require('schema')
+local intake = {}
+
+-- `parts` holds each frame and then its bits.
+function intake.store(work, id, parts)
+  local key = schema.work({ id = id })
+  work.sequence, work.created = base.count('sequence', 1), base.now
+  work.total, work.succeeded, work.failed = #parts / 2, 0, 0
+  base.store(key, work)
+  for i = 0, work.total - 1 do
+    redis.call('HSET', key, 'frame:' .. i, parts[2 * i + 1], 'bits:' .. i, parts[2 * i + 2])
+  end
+  work.id, work.key = id, key
+end
+
+function intake.begin(work, bytes)
+  records.add_bytes(work, bytes)
+  records.list(work, 'all', true)
+  records.begin(work, work.total)
+end
+
+function intake.enqueue(work, chunk)
+  for first = 0, work.total - 1, chunk do queue.add(work, first, math.min(chunk, work.total - first)) end
+  queue.ring()
+end
+
+-- As `again.lua` describes, and under the job's own settings.
+function intake.decode_again(job)
+  local shared = { 'format', 'owner', 'device', 'settings', 'slow', 'samples', unpack(schema.usable) }
+  local batch = base.load(job.key, shared)
+  if owned.lack(batch) then return end
+  for name, value in pairs({ kind = 'batch', metadata = 'null', again = 1, slot = 'none', reserve = 0, ttl = 0 }) do
+    batch[name] = value
+  end
+  intake.store(batch, redis.sha1hex(job.id .. base.count('sequence', 1)):sub(1, #job.id), { '{}', job.id })
+  intake.begin(batch, 0)
+  intake.enqueue(batch, 1)
+end
+
+return intake
