@@ -28,7 +28,7 @@ quick: $(VENV)/dev.installed
 tools: .tools/installed
 
 .tools/installed: Makefile
-	micromamba create --quiet --yes --prefix "$(CURDIR)/.tools" --channel conda-forge biome=2.4 "docker-compose>=2" nodejs
+	micromamba create --quiet --yes --prefix "$(CURDIR)/.tools" --channel conda-forge biome=2.4 "docker-compose>=2" minio-server nodejs
 	env npm install --silent --global --prefix .tools dockerfile-utils@0.16.3
 	@touch $@
 

@@ -12,7 +12,10 @@ x-onebit: &onebit
   env_file:
     - path: .env
       required: false
+  volumes:
+    - data:/home/onebit/onebit-data
   environment:
+    ONEBIT_ARCHIVE_URL: ${ONEBIT_ARCHIVE_URL:-/home/onebit/onebit-data/archive}
     ONEBIT_REDIS_URL: redis://redis:6379/0
     ONEBIT_REDIS_PASSWORD: ${ONEBIT_REDIS_PASSWORD:-}
     ONEBIT_API_KEYS: ${ONEBIT_API_KEYS:-}
@@ -62,4 +65,5 @@ services:
       start_period: 120s
 
 volumes:
+  data:
   redis:

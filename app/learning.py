@@ -1,7 +1,6 @@
 """Starts a profile's learning from stored bits, and leads a device that learns by itself."""
 
 import base64
-import time
 from contextlib import suppress
 from dataclasses import replace
 
@@ -14,6 +13,7 @@ from core.errors import InvalidInputError, OneBitError
 from core.profiles.mixture import WIDTH
 from worker.errors import ConflictError, NotFoundError
 from worker.jobs import Caller, Frame, JobSettings, Kind, Status, Upload
+from worker.store import clock
 from worker.store.devices import Device
 from worker.store.records import Submission
 
@@ -93,12 +93,12 @@ def _is_due(device: Device) -> bool:
         return False
     return bool(
         (then < 4 * _FIRST_FRAMES and frames >= 4 * then)
-        or time.time() > device.learning["at"] + _RENEWAL_SECONDS
+        or clock.now() > device.learning["at"] + _RENEWAL_SECONDS
     )
 
 
 async def _begin(service: Service, device: Device) -> Device:
-    tried = device.learning | {"frames": device.counts["endings"], "at": int(time.time())}
+    tried = device.learning | {"frames": device.counts["endings"], "at": int(clock.now())}
     device = await service.devices.set_learning(device, tried)
     await service.records.submit(lesson := await from_device(service, device), None)
     return await service.devices.set_learning(device, tried | {"candidate": lesson.id})

@@ -42,7 +42,10 @@ def create_app(settings: Settings) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        chores = [asyncio.create_task(chore) for chore in (service.endings.listen(), service.check_redis())]
+        chores = [
+            asyncio.create_task(chore)
+            for chore in (service.endings.listen(), service.check_redis(), service.keep_time())
+        ]
         yield
         for chore in chores:
             chore.cancel()

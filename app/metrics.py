@@ -18,14 +18,15 @@ from worker.store.statistics import Statistics
 _ENDINGS = [status for status in Status if status.ended]
 
 
-def render_metrics(statistics: Statistics, devices: Counter[str]) -> bytes:
-    return generate_latest(_Collector(statistics, devices))
+def render_metrics(statistics: Statistics, devices: Counter[str], replicas_needed: int = 0) -> bytes:
+    return generate_latest(_Collector(statistics, devices, replicas_needed))
 
 
 @dataclass
 class _Collector(Collector):
     statistics: Statistics
     devices: Counter[str]
+    replicas_needed: int
 
     def collect(self) -> Iterator[Metric]:
         now = self.statistics
@@ -37,6 +38,13 @@ class _Collector(Collector):
         )
         yield GaugeMetricFamily("onebit_redis_used_bytes", "Redis's memory.", now.redis_used_bytes)
         yield GaugeMetricFamily("onebit_redis_max_bytes", "Redis's limit, or 0.", now.redis_max_bytes)
+        yield GaugeMetricFamily("onebit_redis_replicas", "Replicas that are connected.", now.replicas)
+        yield GaugeMetricFamily("onebit_redis_replicas_needed", "For a 202.", self.replicas_needed)
+        waiting, is_stuck = now.counters.get("outbox", 0), bool(now.why_archiving_is_stuck)
+        yield GaugeMetricFamily(
+            "onebit_archive_waiting_frames", "In Redis, for the archive to take.", waiting
+        )
+        yield GaugeMetricFamily("onebit_archive_stuck", "1 while the archive cannot be written.", is_stuck)
         depth = GaugeMetricFamily("onebit_queue_depth", "Frames queued or running.", labels=["kind"])
         yield self._filled(depth, "backlog", list(Kind))
         ended = CounterMetricFamily("onebit_ended", "Jobs and batches that ended.", labels=["kind", "status"])

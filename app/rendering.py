@@ -94,8 +94,8 @@ def render_device(device: Device, token: str | None = None) -> answers.Device:
         else None,
         "frames_missing": device.frames_missing,
         "packets_received": device.packets_received,
-        "frames_unreliable": device.counts["unreliable"],
-        "frames_pending": device.counts["pending"],
+        "frames_unreliable": device.counts["unreliable"] + device.counts["archived_unreliable"],
+        "frames_pending": device.counts["pending"] + device.counts["thawing"],
         "last_refusal": device.refusal and {"at": _time(device.counts["refused"])} | device.refusal,
     }
     return answers.Device(**known_to(answers.Device, vars(device)) | derived, token=token)

@@ -19,13 +19,13 @@ from worker.store.outages import disk_full, is_disk_full
 from worker.store.records import Records, Snapshot
 from worker.store.timeline import Timeline
 
-_CONVERSIONS = 2
+_CONVERSIONS, _CLOCK_SECONDS = 2, 30
 
 
 class Service:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.link = Link(settings)
+        self.link, self.has_archive = Link(settings), settings.archive_url is not None
         self.records = Records(self.link, settings)
         self.matrices = Matrices(self.link, settings)
         self.devices = Devices(self.link, settings)
@@ -47,6 +47,14 @@ class Service:
             with suppress(UnavailableError):
                 return log_doubts(await self.audit())
             await asyncio.sleep(1)
+
+    async def keep_time(self) -> None:
+        while True:
+            try:
+                await self.link.set_the_clock()
+                await asyncio.sleep(_CLOCK_SECONDS)
+            except UnavailableError:
+                await asyncio.sleep(1)
 
     async def read_device(self, owner: str, device_id: str) -> Device:
         """With all its frames on its timeline."""
@@ -85,7 +93,7 @@ class Service:
 
     def _audit(self) -> list[Notice]:
         with connect(self.settings) as client:
-            return audit(client)
+            return audit(client, self.settings.redis_replicas)
 
     async def wait_for(
         self, kind: Kind, caller: Caller, work_id: str, seconds: float, *, arrays: bool

@@ -22,6 +22,7 @@ from benchmarks import (
     profiles,
     recordings,
     releases,
+    scaling,
     sensors,
     service,
     solvers,
@@ -57,6 +58,9 @@ SECTIONS = {
     "fleet": devices.fleet,
     "reading": devices.reading,
     "memory": devices.memory,
+    "archive": scaling.archive,
+    "failover": scaling.failover,
+    "capacity": scaling.capacity,
     "firmware": firmware.sizes,
 }
 

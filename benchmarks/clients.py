@@ -52,11 +52,12 @@ def batch_of(count: int) -> dict[str, Any]:
     return {"m": M, "n": N, "seed": 0, "sparsity": K, "frames": frames}
 
 
-def send_all(url: str, path: str, bodies: Sequence[object], connections: int) -> list[Answer]:
+def send_all(url: str, path: str, bodies: Sequence[object], connections: int, bearer: str = "none") -> list[Answer]:
     """Each connection sends the next request as soon as it has an answer. A body of None is a GET."""
     address, answers = urlsplit(url), {}
     texts = [b"" if body is None else json.dumps(body).encode() for body in bodies]
-    head = f" {path} HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n".encode()
+    head = f" {path} HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {bearer}\r\n".encode()
+    head += b"Content-Type: application/json\r\n"
     requests = enumerate(
         b"%s%sContent-Length: %d\r\n\r\n%s" % (b"POST" if t else b"GET", head, len(t), t) for t in texts
     )

@@ -252,3 +252,4 @@ class Device(_Answer):
     packet_wait_seconds: float = 60.0
     packets_received: float | None = None
     """A share from 0 to 1, if it sends packets."""
+    archive_days: float = 0

@@ -70,6 +70,11 @@ class Outcome:
             return {"estimate": estimate}
         return {"estimate": estimate, "signal": frame.scale(estimate, found.get("estimated_norm"))}
 
+    def read_samples(self, settings: JobSettings, frame: Frame) -> Floats:
+        """As a recording has them: with the offset, and at unit norm if no other is known."""
+        found = self.read_waveforms(settings, frame)
+        return found["signal"] if "signal" in found else frame.scale(found["estimate"])
+
     def read_result(self, settings: JobSettings, frame: Frame, view: str = "full") -> Result:
         result = {"algorithm": settings.options.algorithm, "basis": settings.basis, "shape": settings.shape}
         arrays = self.read_waveforms(settings, frame) if view == "full" else {}

@@ -33,11 +33,23 @@ def _check_keys(entries: list[SecretStr]) -> list[SecretStr]:
     return entries
 
 
+def _check_archive(url: SecretStr | None) -> SecretStr | None:
+    if (
+        url
+        and "://" in url.get_secret_value()
+        and not re.match(r"s3://[^/?]|file:///", url.get_secret_value())
+    ):
+        raise ValueError("it must be a folder, or s3://bucket/prefix")
+    return url
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="ONEBIT_", env_ignore_empty=True, frozen=True)
 
     redis_url: SecretStr | None = None
     redis_password: SecretStr | None = None
+    redis_replicas: int = Field(default=0, ge=0)
+    archive_url: Annotated[SecretStr | None, AfterValidator(_check_archive)] = None
     redis_max_memory: ByteSize = ByteSize(4096 * _MIB)
     data_dir: Path | None = None
     log_level: Annotated[Literal["DEBUG", "INFO", "WARNING", "ERROR"], BeforeValidator(str.upper)] = "INFO"

@@ -32,7 +32,7 @@ class Format(NamedTuple):
 
 def check_length(window: Window) -> None:
     """A wrong sequence or clock can open a gap of years, which nobody wants spelt out."""
-    stored = window.device.counts["present"] * max((run.n for run in window.runs), default=0)
+    stored = window.device.frames_stored * max((run.n for run in window.runs), default=0)
     if len(window) > stored + _MOST_BLANK_ROWS:
         raise TooLargeError(
             f"This has over {_MOST_BLANK_ROWS} samples of gap. Narrow it with from and to, or ask for points."

@@ -1,17 +1,20 @@
 """Rebuilds a window's samples a block at a time, and keeps account of its gaps."""
 
 from collections.abc import AsyncIterator, Callable, Iterator
+from functools import lru_cache
 from itertools import groupby
 from typing import Any, TypeVar
 
 import numpy as np
+import orjson
 from fastapi.concurrency import run_in_threadpool
 
 from app.recording.window import Entry, Window
-from app.rendering import render_time, waveforms
+from app.rendering import render_time
 from core.arrays import Floats
-from worker.jobs import Caller
-from worker.store.records import Snapshot
+from worker.jobs import Frame, JobSettings
+from worker.outcomes import Outcome
+from worker.store.connection import Record
 
 Digest = TypeVar("Digest")
 ROWS_A_BLOCK = 1 << 14
@@ -91,17 +94,17 @@ def groups_of(entries: list[Entry]) -> Iterator[list[Entry]]:
 async def rebuild(
     window: Window, group: list[Entry], gaps: Gaps, digest: Callable[[int, Floats], Digest]
 ) -> Digest:
-    service, caller = window.service, Caller(window.device.owner)
+    service, good = window.service, [entry for entry in group if entry.verdict == "ok"]
     first, stop = max(group[0].start, window.first), min(group[-1].start + group[-1].n, window.stop)
 
-    def assemble(jobs: dict[str, Snapshot | None]) -> Digest:
+    def assemble(jobs: dict[Entry, Record | None]) -> Digest:
         block = _blank(window, first, stop)
         for entry in group:
-            job, verdict = jobs.get(entry.job_id), entry.verdict
-            if job and job.first.outcome and job.first.outcome.succeeded and job.work.settings.n == entry.n:
-                frame, settings = job.first.frame, job.work.settings
-                found = waveforms(settings, frame, job.first.outcome)
-                signal = found["signal"] if "signal" in found else frame.scale(found["estimate"])
+            job, verdict = jobs.get(entry), entry.verdict
+            if job and job["arrays:0"] and (settings := _settings_of(job["settings"])).n == entry.n:
+                signal = Outcome(job["summary:0"], job["arrays:0"]).read_samples(
+                    settings, Frame.load(job["frame:0"])
+                )
                 kept = signal[max(first - entry.start, 0) : stop - entry.start]
                 block[max(entry.start - first, 0) :, entry.column][: len(kept)] = kept
             elif verdict == "ok":  # it has just expired, or has not yet been decoded at the present n
@@ -112,10 +115,13 @@ async def rebuild(
     with service.link.bulk.ending_turn():
         if group[0].n > 2 * ROWS_A_BLOCK:
             await service.link.bulk.take_turn()
-        ids = [entry.job_id for entry in group if entry.verdict == "ok"]
-        return await run_in_threadpool(
-            assemble, dict(zip(ids, await service.records.jobs(caller, ids, arrays=True), strict=True))
-        )
+        jobs = await window.stored(good, ("settings", "frame:0", "summary:0", "arrays:0"))
+        return await run_in_threadpool(assemble, dict(zip(good, jobs, strict=True)))
+
+
+@lru_cache(maxsize=1)
+def _settings_of(stored: bytes) -> JobSettings:
+    return JobSettings.from_json(orjson.loads(stored))
 
 
 def _blank(window: Window, start: int, stop: int) -> Floats:

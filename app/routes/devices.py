@@ -38,7 +38,10 @@ _UPLOAD["openapi_extra"]["requestBody"] = {
 @router.post("", status_code=201, response_model=Device)
 async def register_a_device(call: Call, body: DeviceRequest) -> Response:
     """The answer holds the device's token, only this once."""
-    description, settings = Description(**body.described()), await call.resolve(body.settings)
+    description, settings = (
+        Description(**body.described(call.service.has_archive)),
+        await call.resolve(body.settings),
+    )
     device, token = await call.service.devices.register(call.caller.owner, description, settings)
     return json_response(render_device(device, token), 201)
 
@@ -67,7 +70,11 @@ async def change_a_device(call: Call, device_id: str, body: DevicePatch) -> Resp
     """New settings hold for frames from now on. `decode` applies them to those that are stored."""
     device = await call.service.read_device(call.caller.owner, device_id)
     settings = await call.resolve(body.settings_after(device.settings)) if body.settings else device.settings
-    return json_response(render_device(await call.service.devices.change(device, body.described(), settings)))
+    return json_response(
+        render_device(
+            await call.service.devices.change(device, body.described(call.service.has_archive), settings)
+        )
+    )
 
 
 @router.delete("/{device_id}", status_code=204)

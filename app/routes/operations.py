@@ -7,6 +7,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from app.metrics import render_metrics
 from app.routes.context import Call, GuardedRoute
 from app.schemas.answers import Health, Life, ServiceStatus
+from onebit_protocol.answers import Notice
 from worker.errors import UnavailableError
 from worker.jobs import Kind
 from worker.store.outages import disk_full, is_disk_full
@@ -38,13 +39,18 @@ async def read_the_status(call: Call) -> ServiceStatus:
     statistics = await read_statistics(call.service.link, call.caller.owner)
     queued = {f"queued_{kind}_frames": int(statistics.counters.get(f"backlog:{kind}", 0)) for kind in Kind}
     own = {"stored_bytes": statistics.own_stored_bytes, "quota_bytes": call.service.settings.quota_bytes}
-    return ServiceStatus.model_validate(
-        vars(statistics) | queued | own | {"warnings": await call.service.audit()}
-    )
+    warnings = await call.service.audit()
+    if trouble := statistics.why_archiving_is_stuck:
+        waiting = int(statistics.counters.get("outbox", 0))
+        warnings.append(Notice("archive_unavailable", f"{waiting} frames stay in Redis for now. {trouble}"))
+    return ServiceStatus.model_validate(vars(statistics) | queued | own | {"warnings": warnings})
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
 async def read_the_metrics(call: Call) -> Response:
     """For Prometheus. Every API process reports the whole service, so scrape any one."""
     statistics, devices = await read_statistics(call.service.link), await call.service.count_devices()
-    return Response(render_metrics(statistics, devices), media_type=CONTENT_TYPE_LATEST)
+    return Response(
+        render_metrics(statistics, devices, call.service.settings.redis_replicas),
+        media_type=CONTENT_TYPE_LATEST,
+    )

@@ -49,17 +49,19 @@ async def read_the_recording(
 async def decode_again(call: Call, device_id: str, query: Annotated[WindowQuery, Query()]) -> Decoding:
     """With the device's present settings, behind live frames. `frames_pending` falls as it goes."""
     window, count = await _open(call, device_id, query), 0
-    caller = Caller(call.caller.owner, device_id)
-    if window.device.counts["pending"] > _MOST_ROUNDS_QUEUED * window.device.counts["present"]:
+    caller, counts = Caller(call.caller.owner, device_id), window.device.counts
+    if counts["pending"] + counts["thawing"] > _MOST_ROUNDS_QUEUED * window.device.frames_stored:
         raise ConflictError(
             "The device's frames are already queued to be decoded again. Wait for frames_pending to fall."
         )
-    async for entries in window.entries():
+    since = int((await call.service.link.read(key("counters"), "sequence"))["sequence"] or 0)
+    async for entries, _ in window.live_entries():
         if uploads := [Upload(Frame(), entry.job_id.encode()) for entry in entries]:
             again = Submission(Kind.BATCH, caller, window.device.settings, uploads, is_again=True)
             await call.service.records.submit(again, None)
         count += len(uploads)
-    return Decoding(frames=count)
+    spans = window.spans_by_boot(window.first, window.stop)
+    return Decoding(frames=count + await window.archived.ask_to_decode(spans, window.channels, since))
 
 
 @router.get(
@@ -81,11 +83,10 @@ async def _as_batch(window: Window) -> AsyncIterator[bytes]:
     async for entries in window.entries():
         step = max(min(_BYTES_A_READ // size, 100), 1)
         for first in range(0, len(entries), step):
-            keys = [key("work", id=entry.job_id) for entry in entries[first : first + step]]
             with link.bulk.ending_turn():
-                jobs = await link.read_all(keys, ("settings", "frame:0", "bits:0"))
+                jobs = await window.stored(entries[first : first + step], ("settings", "frame:0", "bits:0"))
             for job in jobs:
-                if job["settings"] and packed_size(orjson.loads(job["settings"])["m"]) == size:
+                if job and packed_size(orjson.loads(job["settings"])["m"]) == size:
                     packed = {"signs": job["bits:0"][:size], "mask": job["bits:0"][size:]}
                     texts = {name: base64.b64encode(bits).decode() for name, bits in packed.items() if bits}
                     yield comma + to_json(orjson.loads(job["frame:0"]) | texts)

@@ -37,7 +37,7 @@ class ServiceStatus(BaseModel):
     stored_bytes: int = Field(description="The caller's own.")
     quota_bytes: int
     warnings: list[Notice] = Field(
-        description="Settings of Redis that void the promise of a 202, or a full disk."
+        description="What voids the promise of a 202, or keeps frames from Redis or the archive."
     )
 
 

@@ -45,11 +45,24 @@ class _DeviceFields(Strict):
     packet_wait_seconds: Annotated[float, Field(ge=0, le=7 * 86400), NUMERIC] | None = Field(
         None, description="How long after its latest packet a frame is decoded without the rest. Default: 60."
     )
+    archive_days: Annotated[float, Field(ge=0, le=36_500), NUMERIC] | None = Field(
+        None, description="How long its recording is kept after its jobs have gone. Default: 0."
+    )
 
-    def described(self) -> dict[str, Any]:
+    def described(self, has_archive: bool = True) -> dict[str, Any]:
         """The fields that were given, but for the settings."""
+        if self.archive_days and not has_archive:
+            raise InvalidInputError(
+                "archive_days needs an archive, but this service has no ONEBIT_ARCHIVE_URL",
+                field="archive_days",
+            )
         given = {name: getattr(self, name) for name in self.model_fields_set - {"settings"}}
-        defaults = {"channels": [], "learn": False, "packet_wait_seconds": PACKET_WAIT_SECONDS}
+        defaults = {
+            "channels": [],
+            "learn": False,
+            "packet_wait_seconds": PACKET_WAIT_SECONDS,
+            "archive_days": 0,
+        }
         return {name: defaults.get(name) if value is None else value for name, value in given.items()}
 
 

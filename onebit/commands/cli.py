@@ -8,6 +8,7 @@ import typer
 
 from core.errors import OneBitError as ServiceError
 from onebit.commands import (
+    backup,
     demo,
     devices,
     encode,
@@ -29,7 +30,7 @@ cli = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
-_RUNNING = demo.demo, serve.serve, serve.api, serve.worker, prune.prune
+_RUNNING = demo.demo, serve.serve, serve.api, serve.worker, prune.prune, backup.backup
 for command in (
     *_RUNNING,
     encode.encode,

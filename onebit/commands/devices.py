@@ -36,6 +36,9 @@ def register(
     profile_id: str | None = None,
     learn: Annotated[bool, Option("--learn", help="Let it learn a profile from its own frames.")] = False,
     dither: float | None = None,
+    archive_days: Annotated[
+        float | None, Option(help="How long to keep the recording after its jobs.")
+    ] = None,
     packet_wait_seconds: Annotated[
         float | None, Option(help="How long to wait for a frame's lost packets.")
     ] = None,
@@ -46,7 +49,7 @@ def register(
     """Register a device, and print it as JSON, with its token."""
     settings = {"n": n, "m": m, "seed": seed, "generator": generator, "basis": basis, "folds": folds}
     fields = {"sample_rate": rate, "channels": channel, "history_bytes": history_bytes, "dev_eui": dev_eui}
-    fields |= {"packet_wait_seconds": packet_wait_seconds}
+    fields |= {"packet_wait_seconds": packet_wait_seconds, "archive_days": archive_days}
     with Client(url, api_key, patience=patience) as client:
         device = client.register_device(
             name,

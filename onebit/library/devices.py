@@ -25,7 +25,16 @@ Edge: TypeAlias = datetime | str | float | None
 """A time, as a datetime, RFC 3339 or Unix seconds. With no sample rate, a number is a sample's."""
 
 MISSED = "Some jobs expired or were deleted before the feed was read."
-_OWN_FIELDS = ("name", "sample_rate", "channels", "history_bytes", "dev_eui", "learn", "packet_wait_seconds")
+_OWN_FIELDS = (
+    "name",
+    "sample_rate",
+    "channels",
+    "history_bytes",
+    "dev_eui",
+    "learn",
+    "packet_wait_seconds",
+    "archive_days",
+)
 _FEED_WAIT, _FEED_PAGE = 30, 100
 
 

@@ -14,7 +14,7 @@ import httpx
 
 from app.access import check_exposure
 from core.errors import OneBitError
-from onebit.stack.folder import SOCKET_FOLDER_PREFIX, DataFolder
+from onebit.stack.folder import ARCHIVE_FOLDER, SOCKET_FOLDER_PREFIX, DataFolder
 from onebit.stack.network import listen, url_of
 from onebit.stack.parts import Part
 from onebit.stack.valkey import Valkey
@@ -84,6 +84,8 @@ def run_stack(
             say(f"Keeping the data in {folder.path}, with {server.program} from {server.program.path}.")
             environment |= {"ONEBIT_REDIS_URL": f"unix://{socket_path}", "ONEBIT_REDIS_PASSWORD": ""}
             environment["ONEBIT_DATA_DIR"] = str(folder.path)
+        if settings.archive_url is None:
+            environment["ONEBIT_ARCHIVE_URL"] = str(data_dir.resolve() / ARCHIVE_FOLDER)
         # The supervisor holds the port, so that requests wait for an API that is restarting.
         listener = cleanup.enter_context(listen(host, port))
         parts += _roles(listener, workers, environment)

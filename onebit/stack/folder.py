@@ -14,7 +14,7 @@ import psutil
 from core.errors import InvalidInputError
 from onebit.stack.parts import kill_group
 
-SOCKET_FOLDER_PREFIX = "onebit-socket-"
+SOCKET_FOLDER_PREFIX, ARCHIVE_FOLDER = "onebit-socket-", "archive"
 
 
 def url_of_server(data: Path) -> str:

@@ -117,7 +117,7 @@ class Cluster:
             eventually(self.store.ping)
             self.workers = [self.add_worker(processes) for processes in workers]
             self.api, self.url = self.add_api()
-            self.http = self.client()
+            self.http, self.urls = self.client(), [self.url]
             self.wait_for_workers()
         except BaseException:
             self.close()

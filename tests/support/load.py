@@ -5,7 +5,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from itertools import count
+from itertools import count, cycle, islice
 from typing import NamedTuple
 
 import httpx
@@ -96,8 +96,8 @@ class Audit(NamedTuple):
 
 
 class Load:
-    def __init__(self, cluster, seed):
-        self._cluster, self._seed = cluster, seed
+    def __init__(self, cluster, seed, pause_seconds=0):
+        self._cluster, self._seed, self._pause_seconds = cluster, seed, pause_seconds
         self._numbers, self._stop, self._pool = count(), threading.Event(), ThreadPoolExecutor(_CLIENTS)
         self.accepted = {}
         """The id that each request was given, by the request's number."""
@@ -156,12 +156,15 @@ class Load:
         return "batches" if is_batch else "jobs", request, trials
 
     def _keep_submitting(self):
-        with httpx.Client(base_url=self._cluster.url, timeout=10) as http:
-            while not self._stop.is_set() and (number := next(self._numbers)) < _MOST_REQUESTS:
+        with httpx.Client(timeout=10) as http:
+            while (
+                not self._stop.wait(self._pause_seconds) and (number := next(self._numbers)) < _MOST_REQUESTS
+            ):
                 self.accepted[number] = self._submit(http, number)
 
     def _submit(self, http, number):
         route, request, _ = self._work(number)
+        urls = islice(cycle(self._cluster.urls), number % len(self._cluster.urls), None)
 
         def accepted():
             # Waiting a little keeps the queue short while the workers are away.
@@ -169,7 +172,7 @@ class Load:
                 {"wait": 0.2, "view": "summary"} if route == "jobs" else {},
                 {"Idempotency-Key": str(number)},
             )
-            answer = http.post(f"/v1/{route}", json=request, params=wait, headers=key)
+            answer = http.post(f"{next(urls)}/v1/{route}", json=request, params=wait, headers=key)
             assert answer.status_code in (200, 202, 503), answer.text
             return answer.is_success and answer.json()["id"]
 

@@ -1,4 +1,4 @@
-"""A TCP relay on loopback that can be slow, or forget its connections without a word as a firewall does."""
+"""A TCP relay that can be slow, or forget its connections without a word as a firewall does."""
 
 import math
 import select
@@ -12,10 +12,11 @@ from socketserver import ThreadingTCPServer
 class Relay(ThreadingTCPServer):
     daemon_threads = True
     bytes_a_second = math.inf
+    delay_seconds = 0
 
-    def __init__(self, target_port):
-        super().__init__(("127.0.0.1", 0), None)
-        self.port, self._target_port, self._remembered = self.server_address[1], target_port, set()
+    def __init__(self, target_port, target_host="127.0.0.1", host="127.0.0.1"):
+        super().__init__((host, 0), None)
+        self.port, self._target, self._remembered = self.server_address[1], (target_host, target_port), set()
         threading.Thread(target=self.serve_forever, daemon=True).start()
 
     def forget(self):
@@ -24,7 +25,7 @@ class Relay(ThreadingTCPServer):
 
     def finish_request(self, request, _address):
         self._remembered.add(request)
-        with suppress(OSError), socket.create_connection(("127.0.0.1", self._target_port)) as target:
+        with suppress(OSError), socket.create_connection(self._target) as target:
             peers = {request: target, target: request}
             for peer in peers:
                 peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -32,8 +33,8 @@ class Relay(ThreadingTCPServer):
                 for source in select.select(list(peers), [], [])[0]:
                     if not (received := source.recv(1 << 16)):
                         return
-                    if self.bytes_a_second < math.inf:
-                        time.sleep(len(received) / self.bytes_a_second)
+                    if pause := self.delay_seconds + len(received) / self.bytes_a_second:
+                        time.sleep(pause)
                     if request in self._remembered:
                         peers[source].sendall(received)
 

@@ -18,7 +18,7 @@ _NEEDED = {
 }
 
 
-def audit(client: Any) -> list[Notice]:
+def audit(client: Any, replicas: int = 0) -> list[Notice]:
     """Managed servers often forbid CONFIG, and an ACL may forbid INFO, so each is used as far as it goes."""
     info, found = {}, {}
     with suppress(ResponseError):
@@ -43,6 +43,11 @@ def audit(client: Any) -> list[Notice]:
         doubts.append(
             Notice("redis_unsafe", "This needs Redis 7 or later, or Valkey, and not in cluster mode.")
         )
+    if info.get("connected_slaves", replicas) < replicas:
+        message = (
+            f"Redis has {info['connected_slaves']} replicas, and until it has {replicas} nothing is accepted."
+        )
+        doubts.append(Notice("replicas_unavailable", message))
     if unknown := [name for name in _NEEDED if not found.get(name)] + ([] if info else ["its memory"]):
         message = f"Redis allows no INFO or no CONFIG GET, so these are unchecked: {', '.join(unknown)}."
         doubts.append(Notice("redis_unchecked", message))

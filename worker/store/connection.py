@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeAlias
 from urllib.parse import quote, urlsplit
 
@@ -13,6 +13,7 @@ from redis.backoff import NoBackoff
 
 from core.errors import InvalidInputError
 from worker.settings import Settings
+from worker.store import clock, replicas, sentinels
 from worker.store.bulk import LARGE_BYTES, Bulk
 from worker.store.outages import explain_outage
 from worker.store.outages import is_outage as is_outage
@@ -31,7 +32,7 @@ _PAGE_BYTES = 4 << 20
 
 def redis_url(settings: Settings) -> str:
     url = settings.redis_url.get_secret_value() if settings.redis_url else ""
-    if not url.startswith(("redis://", "rediss://", "unix://")):
+    if not url.startswith(("redis://", "rediss://", "unix://", sentinels.SCHEME)):
         raise InvalidInputError(
             "ONEBIT_REDIS_URL must name a Redis server, as in redis://localhost:6379/0. "
             "`onebit serve` brings its own."
@@ -45,9 +46,15 @@ def redis_url(settings: Settings) -> str:
 
 def connection_options(settings: Settings, library: Any = redis) -> dict[str, Any]:
     """What the URL says, as redis-py reads it. The API, the solvers and Celery all connect by these."""
+    url = redis_url(settings)
     defaults = {"socket_timeout": TIMEOUT_SECONDS, "socket_connect_timeout": TIMEOUT_SECONDS}
     try:
-        options: dict[str, Any] = defaults | library.connection.parse_url(redis_url(settings))
+        parse = (
+            partial(sentinels.parse_url, library)
+            if url.startswith(sentinels.SCHEME)
+            else library.connection.parse_url
+        )
+        options: dict[str, Any] = defaults | parse(url)
         # Replies are bytes in the older protocol, and only the caller can judge whether to repeat a write.
         options |= {"protocol": 2, "decode_responses": False, "retry": library.retry.Retry(NoBackoff(), 0)}
         library.ConnectionPool(**options).make_connection()
@@ -63,6 +70,27 @@ def connect(settings: Settings, sending_bytes: int = 0) -> redis.Redis:
     return redis.Redis.from_pool(redis.ConnectionPool(**options))
 
 
+class Line:
+    """A blocking connection, for scripts."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.client: Any = connect(settings)
+        self._script = cache(lambda name: self.client.register_script(script_source(name)))
+
+    def run(self, script: str, *binary: bytes, **arguments: object) -> Any:
+        values = [by_name(arguments), *binary]
+        if needed := replicas.needed_for(script, self.settings):
+            self._script(script)(args=values, client=(pipeline := self.client.pipeline(transaction=False)))
+            return replicas.checked(
+                replicas.then_wait(pipeline, needed).execute(raise_on_error=False), needed
+            )
+        if (size := sum(map(len, binary))) <= SLOWEST_BYTES_A_SECOND:
+            return self._script(script)(args=values)
+        with connect(self.settings, size) as patient:
+            return self._script(script)(args=values, client=patient)
+
+
 class Link:
     """An API process's few connections, shared by all its requests."""
 
@@ -74,7 +102,7 @@ class Link:
         self.client: Any = redis.asyncio.Redis.from_pool(pool)
         self.bulk = Bulk()
         self._turns = asyncio.Semaphore(_CONNECTIONS)
-        self._timeouts = 0
+        self._timeouts, self._settings = 0, settings
         self._script = cache(lambda name: self.client.register_script(script_source(name)))
 
     @asynccontextmanager
@@ -97,7 +125,20 @@ class Link:
         values = [by_name(arguments), *binary]
         expected = arguments.get("ready_for", 0)
         async with self.turn(sum(map(len, values)) + expected * (expected > SLOWEST_BYTES_A_SECOND)):
-            return await self._script(script)(args=values)
+            if not (needed := replicas.needed_for(script, self._settings)):
+                return await self._script(script)(args=values)
+            await self._script(script)(
+                args=values, client=(pipeline := self.client.pipeline(transaction=False))
+            )
+            replies = await replicas.then_wait(pipeline, needed, sum(map(len, values))).execute(
+                raise_on_error=False
+            )
+            return replicas.checked(replies, needed)
+
+    async def set_the_clock(self) -> None:
+        async with self.turn() as client:
+            seconds, microseconds = await client.time()
+        clock.set_from(seconds + microseconds / 1e6)
 
     async def read(self, key: str, *fields: str) -> Record:
         return (await self._read([key], fields))[0]

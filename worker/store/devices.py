@@ -3,7 +3,6 @@
 import hashlib
 import hmac
 import secrets
-import time
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -16,6 +15,7 @@ from core.errors import OneBitError
 from onebit_protocol import known_to, names_of
 from onebit_protocol.answers import DeviceState
 from worker.jobs import Caller, JobSettings
+from worker.store import clock
 from worker.store.connection import Record
 from worker.store.owned import OVERHEAD_BYTES, Shelf
 from worker.store.records import new_id
@@ -23,7 +23,7 @@ from worker.store.schema import USABLE
 
 TOKEN_PREFIX = "obd_"
 PACKET_WAIT_SECONDS = 60.0
-_IN_JSON = ("sample_rate", "channels", "history_bytes", "learn", "packet_wait_seconds")
+_IN_JSON = ("sample_rate", "channels", "history_bytes", "learn", "packet_wait_seconds", "archive_days")
 _COUNTS: tuple[str, ...] = (
     "present",
     "span",
@@ -34,7 +34,15 @@ _COUNTS: tuple[str, ...] = (
     "adopted",
     "endings",
 )
-_COUNTS += ("radio_span", "radio_frames", "bytes_due", "bytes_heard")
+_COUNTS += (
+    "radio_span",
+    "radio_frames",
+    "bytes_due",
+    "bytes_heard",
+    "archived",
+    "archived_unreliable",
+    "thawing",
+)
 _STALE_INTERVALS, _LEAST_SILENCE_MS, _FIRST_SILENCE_MS = 4, 10_000, 600_000
 
 
@@ -49,6 +57,7 @@ class Description:
     dev_eui: str | None = None
     learn: bool = False
     packet_wait_seconds: float = PACKET_WAIT_SECONDS
+    archive_days: float = 0
 
 
 @dataclass(frozen=True)
@@ -74,6 +83,11 @@ class Device:
     learning: dict[str, Any] = field(default_factory=dict)
     """Where `app.learning` has got to."""
     packet_wait_seconds: float = PACKET_WAIT_SECONDS
+    archive_days: float = 0
+
+    @property
+    def frames_stored(self) -> int:
+        return self.counts["present"] + self.counts["archived"]
 
     @property
     def packets_received(self) -> float | None:
@@ -84,7 +98,7 @@ class Device:
 
     @property
     def frames_missing(self) -> int:
-        return max(self.counts["span"] * max(len(self.channels), 1) - self.counts["present"], 0)
+        return max(self.counts["span"] * max(len(self.channels), 1) - self.frames_stored, 0)
 
     @property
     def state(self) -> DeviceState:
@@ -93,7 +107,7 @@ class Device:
         frame_ms = 1000 * self.settings.n / self.sample_rate if self.sample_rate else 0
         usual = max(self.counts["interval"], frame_ms)
         allowed = max(_STALE_INTERVALS * usual, _LEAST_SILENCE_MS) if usual else _FIRST_SILENCE_MS
-        if 1000 * time.time() - last > allowed:
+        if 1000 * clock.now() - last > allowed:
             return "stale"
         return "failing" if self.recent.endswith("-") or self.recent.count("-") > 1 else "ok"
 

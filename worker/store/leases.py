@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -15,9 +15,8 @@ from core.errors import InvalidInputError
 from worker.jobs import Frame, JobSettings, Kind, Upload
 from worker.outcomes import Outcome
 from worker.settings import Settings
-from worker.store.connection import SLOWEST_BYTES_A_SECOND, connect
-from worker.store.schema import SOLVE_BUCKETS, check_format, key, matrix_key, script_source
-from worker.store.scripts import by_name
+from worker.store.connection import Line
+from worker.store.schema import SOLVE_BUCKETS, check_format, key, matrix_key
 
 Takes: TypeAlias = Literal["anything", "jobs", "light", "nothing"]
 
@@ -55,10 +54,9 @@ class Task:
 
 class Leases:
     def __init__(self, settings: Settings) -> None:
-        self._client: Any = connect(settings)
-        self._settings = settings
+        self._line = Line(settings)
+        self._client = self._line.client
         self._lease_ms = round(1000 * settings.lease_seconds)
-        self._script = cache(lambda name: self._client.register_script(script_source(name)))
 
     def claim(
         self, holder: str, takes: Takes, beside: str | None = None, instead_of: str | None = None
@@ -112,6 +110,9 @@ class Leases:
         pairs = self._run("sweep", worker=worker, processes=processes, reclaim=reclaim)
         return {task.decode(): holder.decode() for task, holder in zip(pairs[::2], pairs[1::2], strict=True)}
 
+    def is_archive_due(self) -> bool:
+        return bool(self._run("archive_claim"))
+
     def retire(self, worker: str) -> None:
         self._run("retire", worker=worker)
 
@@ -135,11 +136,7 @@ class Leases:
         return bytes(content)
 
     def _run(self, script: str, *binary: bytes, **arguments: object) -> Any:
-        values = [by_name(arguments | {"lease_ms": self._lease_ms}), *binary]
-        if (size := sum(map(len, binary))) <= SLOWEST_BYTES_A_SECOND:
-            return self._script(script)(args=values)
-        with connect(self._settings, size) as patient:
-            return self._script(script)(args=values, client=patient)
+        return self._line.run(script, *binary, **arguments, lease_ms=self._lease_ms)
 
 
 def _task(reply: list[Any] | None) -> Task | None:

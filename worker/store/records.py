@@ -2,7 +2,6 @@
 
 import hashlib
 import secrets
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -16,6 +15,7 @@ from worker.errors import ConflictError, NotFoundError
 from worker.jobs import Caller, Frame, JobSettings, Kind, Status, Upload, Work
 from worker.outcomes import Outcome
 from worker.settings import Settings
+from worker.store import clock
 from worker.store.connection import Link, Record
 from worker.store.refusals import DEVICE_SHARES, refusal
 from worker.store.schema import check_format, is_readable, key
@@ -112,7 +112,7 @@ class Records:
             *parts,
             id=submission.id,
             record=record | ({} if settings.is_light else {"slow": 1}),
-            chunk=_chunk_size(settings, len(uploads)),
+            chunk=chunk_size(settings, len(uploads)),
             bytes=sum(map(len, parts)) + _RECORD_OVERHEAD + _FRAME_OVERHEAD * len(uploads),
             limits=limits,
             place=submission.place,
@@ -224,7 +224,7 @@ class Records:
             raise refusal(word, self._settings)
 
 
-def _chunk_size(settings: JobSettings, total: int) -> int:
+def chunk_size(settings: JobSettings, total: int) -> int:
     """Large enough to share the cost of a trip to Redis, small enough to spread over all workers."""
     affordable = _ENTRIES_PER_CHUNK // (settings.m * settings.n)
     return max(1, min(affordable, _MOST_FRAMES_PER_CHUNK, total // _FEWEST_CHUNKS))
@@ -266,6 +266,6 @@ def _snapshot(kind: Kind, caller: Caller, work_id: str, record: Record) -> Snaps
     sender = Caller(caller.owner, record["device"].decode() or None)
     stored = {"progress": float(record["progress"] or 0), "metadata": orjson.loads(record["metadata"])}
     work = Work(work_id, kind, sender, Status(record["status"].decode()), settings, **numbers, **stored)
-    if caller.device_id not in (None, work.caller.device_id) or (work.expires or 1e99) <= 1000 * time.time():
+    if caller.device_id not in (None, work.caller.device_id) or (work.expires or 1e99) <= 1000 * clock.now():
         return None
     return Snapshot(work, _stored_frame(record, 0))

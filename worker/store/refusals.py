@@ -46,6 +46,9 @@ def refusal(word: bytes, settings: Settings) -> OneBitError:
             field="packet",
             code="packet_conflict",
         ),
+        b"packet_too_late": ConflictError(
+            "The packet's frame has already gone to the archive.", field="packet", code="packet_conflict"
+        ),
         b"eui_taken": ConflictError("Another of this key's devices has this dev_eui.", field="dev_eui"),
         b"changed": ConflictError("The device was changed by another request meanwhile. Try again."),
         b"no_device": NotFoundError("The device has been deleted."),

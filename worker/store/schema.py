@@ -48,6 +48,14 @@ KEYS = {
     "gathering": "gathering",  # zset: jobs that lack packets, by when they are queued all the same
     "uplinks": "uplinks:{owner}",  # hash: counts of webhook calls, by their fate and by unknown dev_eui
     "strangers": "strangers:{owner}",  # zset: those dev_euis, by when each was last heard
+    "outbox": "outbox:{device}",  # zset: jobs that have gone, but for the archive, which has yet to take them
+    "files": "files:{device}",  # hash: what each of its files in the archive holds
+    "litter": "litter:{device}",  # hash: files to delete, since they are replaced, too old or not yet listed
+    "thaws": "thaws:{device}",  # zset: spans of the archive that are to be decoded again, in order
+    "archiving": "archiving",  # zset: devices, by when their archive next needs work
+    "archivists": "archivists",  # hash: TOKEN:UNTIL of whoever is working on each
+    "archive_hold": "archive_hold",  # text: set while a backup needs the files to stand still
+    "archive_trouble": "archive_trouble",  # text: why the last try failed
     "feed": "feed:{holder}",  # zset: an owner's or a device's ended jobs, numbered as they ended
     "endings": "endings",  # hash: how many jobs of each owner have ended
 }

@@ -6,6 +6,8 @@ import orjson
 
 from worker.store.connection import Link
 
+_PATIENCE_SECONDS = 120
+
 
 @dataclass(frozen=True)
 class Statistics:
@@ -17,6 +19,15 @@ class Statistics:
     redis_max_bytes: int
     own_stored_bytes: int
     counters: dict[str, float]
+    replicas: int = 0
+    archive_trouble: str = ""
+    archive_overdue_seconds: float = 0.0
+
+    @property
+    def why_archiving_is_stuck(self) -> str:
+        if self.archive_trouble or self.archive_overdue_seconds < _PATIENCE_SECONDS:
+            return self.archive_trouble
+        return "The archive is behind. Check that the workers have ONEBIT_ARCHIVE_URL too."
 
 
 async def read_statistics(link: Link, owner: str = "") -> Statistics:

@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-import time
 from collections.abc import AsyncIterator, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -11,6 +10,7 @@ import orjson
 
 from core.errors import InvalidInputError, quoted
 from worker.jobs import Frame
+from worker.store import clock
 from worker.store.connection import Link
 from worker.store.devices import Device
 from worker.store.schema import key
@@ -30,6 +30,8 @@ class Boot(NamedTuple):
     heard_at: int
     is_arrival: bool = False
     """Whether its stamps are times of arrival, and so of each frame's end."""
+    kept: list[int] | None = None
+    """The first and last sequence that the archive has."""
 
 
 class Span(NamedTuple):
@@ -66,7 +68,7 @@ def place_of(
 ) -> dict[str, Any]:
     """`arrived` is given for a frame that an earlier release stored."""
     stamp = seconds_of(frame.captured_at) if frame.captured_at else None
-    if stamp is not None and not _EARLIEST_STAMP < stamp < time.time() + _MOST_AHEAD:
+    if stamp is not None and not _EARLIEST_STAMP < stamp < clock.now() + _MOST_AHEAD:
         stamp = None
     is_arrival, stamp = stamp is None and frame.sequence is None, stamp or arrived
     duration = n / device.sample_rate if device.sample_rate else None
@@ -86,7 +88,7 @@ def place_of(
 
 def place_of_packet(device: Device, channel: int, heard: float | None) -> dict[str, Any]:
     """`heard` is by the network server's clock. A frame's packets may spread over the next one's time."""
-    stamp = heard if heard and _EARLIEST_STAMP < heard < time.time() + _MOST_AHEAD else time.time()
+    stamp = heard if heard and _EARLIEST_STAMP < heard < clock.now() + _MOST_AHEAD else clock.now()
     place = {"channel": channel, "n": device.settings.n, "stamp": f"{stamp:.3f}", "is_arrival": True}
     duration = device.sample_rate and device.settings.n / device.sample_rate
     return place | ({"duration": duration, "tolerance": 2 * duration + _RADIO_JITTER} if duration else {})

@@ -9,13 +9,13 @@ const NEW_DEVICE = {
   history_bytes: 256 * MIB,
   settings: { n: 1024, m: 2048, seed: "42", generator: "hadamard", basis: "dct" },
 };
-const OWN = ["name", "sample_rate", "channels", "history_bytes", "learn", "dev_eui", "packet_wait_seconds"];
+const OWN = ["name", "sample_rate", "channels", "history_bytes", "learn", "dev_eui", "packet_wait_seconds", "archive_days"];
 const READERS = {
   channels: (text) => text.split(",").map((name) => name.trim()).filter(Boolean),
   history_bytes: (text) => Math.ceil(text * MIB),
 };
 
-export function deviceFields({ name, sample_rate, channels, history_bytes, learn, dev_eui, packet_wait_seconds, settings } = NEW_DEVICE) {
+export function deviceFields({ name, sample_rate, channels, history_bytes, learn, dev_eui, packet_wait_seconds, archive_days, settings } = NEW_DEVICE) {
   const input = (key, value, more) => el("input", { name: key, defaultValue: value ?? "", ...more });
   const number = (key, value, more) => input(key, value, { type: "number", min: 0, ...more });
   const menu = (key, ...values) => choice([...new Set([...values, settings[key]])].map((value) => [value, value]), settings[key], { name: key });
@@ -35,6 +35,7 @@ export function deviceFields({ name, sample_rate, channels, history_bytes, learn
     field("K, if known", number("sparsity", settings.sparsity)),
     field("Learns its signal", choice([["false", "no"], ["true", "yes"]], String(Boolean(learn)), { name: "learn" })),
     field("History, MiB", number("history_bytes", history_bytes && history_bytes / MIB, { step: "any" })),
+    field("Archive, days", number("archive_days", archive_days || null, { step: "any" })),
     field("LoRaWAN DevEUI", input("dev_eui", dev_eui, { pattern: "[0-9A-Fa-f]{16}", title: "16 hexadecimal digits", size: 18 })),
     field("Wait for packets, s", number("packet_wait_seconds", packet_wait_seconds, { step: "any", placeholder: 60 })),
   ];

@@ -5,8 +5,9 @@ local again = require('again')
 -- Each new result goes to its own job, and the batch keeps none. One that failed leaves the old one be.
 local function pass_on(batch, first, parts)
   for i, outline in ipairs(args.outlines) do
-    local summary, arrays, job = parts[2 * i - 1], parts[2 * i], again.job_of(batch, first + i - 1)
-    if job and arrays ~= '' then
+    local summary, arrays = parts[2 * i - 1], parts[2 * i]
+    local job = arrays ~= '' and again.job_of(batch, first + i - 1)
+    if job then
       if records.is_active(job) then
         leases.withdraw(job)
         records.store_outcomes(job, 0, { summary, arrays }, outline)

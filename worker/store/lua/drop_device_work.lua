@@ -14,6 +14,7 @@ for _, scope in ipairs({ 'device:', 'again:' }) do
 end
 if redis.call('EXISTS', schema.device(args)) == 0 then
   local device = { device = args.id, holder = args.id }
+  redis.call('ZADD', schema.archiving, 'XX', require('base').now, args.id)
   redis.call('UNLINK', schema.timeline(device), schema.boots(device), schema.anchors(device), schema.feed(device))
 end
 return cancelled

@@ -8,9 +8,14 @@ local unadopted = redis.call('ZRANGE', schema.queue, 0, 0)[1]
 oldest = math.min(oldest, unadopted and (queue.parse(unadopted) or {}).queued or oldest)
 
 local used, most = room.memory()
+local next_archiving = tonumber(redis.call('ZRANGE', schema.archiving, 0, 0, 'WITHSCORES')[2] or base.now)
+local replication = redis.pcall('INFO', 'replication')
+local replicas = type(replication) == 'string' and select(2, replication:gsub('state=online', '')) or 0
 local figures = {
   workers = #alive, processes = processes, running_tasks = redis.call('ZCARD', schema.leases),
   oldest_queued_seconds = (base.now - oldest) / 1000, redis_used_bytes = used, redis_max_bytes = most,
-  own_stored_bytes = base.number_in(schema.usage, args.owner),
+  archive_trouble = redis.call('GET', schema.archive_trouble) or '',
+  archive_overdue_seconds = math.max(base.now - next_archiving, 0) / 1000,
+  replicas = replicas, own_stored_bytes = base.number_in(schema.usage, args.owner),
 }
 return { cjson.encode(figures), redis.call('HGETALL', schema.counters) }

@@ -34,7 +34,10 @@ records.forget_expired(4)
 local bytes = args.bytes + (once and room.once_bytes or 0)
 if args.place then
   records.trim_history(work, function()
-    local lack = room.lack(work.owner, bytes, work.reserve, args.limits.quota)
+    -- The archive takes a moment to make room, so it is asked a little ahead.
+    local ahead = require('outbox').days(work.device) > 0 and args.limits.quota / 20 + 2 * (bytes + work.reserve) or 0
+    local needed = bytes + ahead - base.number_in(device, 'leaving')
+    local lack = room.lack(work.owner, needed, work.reserve, args.limits.quota)
     return lack == 'over_quota' or lack == 'storage_full'
   end)
 end

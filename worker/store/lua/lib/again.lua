@@ -17,9 +17,28 @@ function again.substitute(stored)
   end
 end
 
+-- A thawed batch brings its frames from the archive. Each becomes a hidden job, on its way back there.
+local function bring_back(batch, index)
+  local row = cjson.decode(redis.call('HGET', batch.key, 'frame:' .. index))['archived']
+  local present = timeline.job_at(batch, row.place)
+  if present or not timeline.is_archived(batch, row.place.boot, row.place.sequence) then return present end
+  local job = {
+    kind = 'job', owner = batch.owner, device = batch.device, status = 'succeeded', sequence = 0, ttl = 0,
+    reserve = 0, total = 1, succeeded = 1, failed = 0, expires = 1, created = row.created, left_at = row.left_at,
+    ['frame:0'] = row.frame, ['bits:0'] = redis.call('HGET', batch.key, 'bits:' .. index),
+  }
+  base.store(schema.work(row), job)
+  job.id, job.key = row.id, schema.work(row)
+  timeline.enter(job, row.place, 'pending::')
+  records.add_bytes(job, #job['bits:0'])
+  require('outbox').add(job, true)
+  return row.id
+end
+
 -- The job that the batch's frame stands in for, unless a later request has already decoded it.
 function again.job_of(batch, index)
-  local job = records.load(redis.call('HGET', batch.key, 'bits:' .. index))
+  local id = batch.thawed and (bring_back(batch, index) or '') or redis.call('HGET', batch.key, 'bits:' .. index)
+  local job = records.load(id)
   return job and base.number_in(job.key, 'decoded_by') < tonumber(batch.sequence) and job or nil
 end
 

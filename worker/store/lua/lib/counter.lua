@@ -32,7 +32,7 @@ local function is_restart(work, run, sequence, packet, place)
   return following and place.stamp - following > packet.wait_ms / 1000
 end
 
--- Completes `place`, and writes nothing. Returns the id of the job that is there, if any.
+-- Completes `place`, and writes nothing. Returns the id of the job that is there, or 'archived', or nil.
 -- `judge` says of a job whether the packet is its 'fellow', 'damaged', or 'other' altogether.
 function counter.find_place(work, packet, place, judge)
   local device = schema.device({ id = work.device })
@@ -56,6 +56,10 @@ function counter.find_place(work, packet, place, judge)
     run, sequence = old, before
   elseif run then
     restarts = is_restart(work, run, sequence, packet, place)
+    if not restarts and timeline.is_archived(work, 'radio' .. run.boot, sequence) then
+      if packet.sequence >= NEAR_THE_START then return 'archived' end
+      restarts = true
+    end
   end
 
   local span = restarts and 0 or run.latest - run.first + 1

@@ -26,17 +26,21 @@ function intake.enqueue(work, chunk)
   queue.ring()
 end
 
--- As `again.lua` describes, and under the job's own settings.
-function intake.decode_again(job)
-  local shared = { 'format', 'owner', 'device', 'settings', 'slow', 'samples', unpack(schema.usable) }
-  local batch = base.load(job.key, shared)
+-- As `again.lua` describes. `batch` has what its settings call for.
+function intake.queue_again(batch, parts, bytes, chunk)
   if owned.lack(batch) then return end
   for name, value in pairs({ kind = 'batch', metadata = 'null', again = 1, slot = 'none', reserve = 0, ttl = 0 }) do
     batch[name] = value
   end
-  intake.store(batch, redis.sha1hex(job.id .. base.count('sequence', 1)):sub(1, #job.id), { '{}', job.id })
-  intake.begin(batch, 0)
-  intake.enqueue(batch, 1)
+  intake.store(batch, redis.sha1hex(batch.device .. base.now .. base.count('sequence', 1)):sub(1, 24), parts)
+  intake.begin(batch, bytes)
+  intake.enqueue(batch, chunk)
+end
+
+-- Under the job's own settings.
+function intake.decode_again(job)
+  local shared = { 'format', 'owner', 'device', 'settings', 'slow', 'samples', unpack(schema.usable) }
+  intake.queue_again(base.load(job.key, shared), { '{}', job.id }, 0, 1)
 end
 
 return intake

@@ -66,7 +66,7 @@ function leases.claim(claimant)
   end
   queue.ring()
   local stored = redis.call('HMGET', work.key, unpack(fields))
-  if work.again then again.substitute(stored) end
+  if work.again and not work.thawed then again.substitute(stored) end
   return { task, work.kind, work.owner, base.now - work.queued, stored, settling.offer(work, stored[2]) }
 end
 

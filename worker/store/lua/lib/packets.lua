@@ -79,6 +79,7 @@ function packets.join(work, packet, place, frame, bits)
   end
   local id = counter.find_place(work, packet, place, judge)
   if not id then return nil end
+  if id == 'archived' then return { 'packet_too_late' } end
   if judge(id) ~= 'fellow' then return { 'packet_conflict' } end
   merge(records.load(id), packet, bits)
   return { 'repeat', id }

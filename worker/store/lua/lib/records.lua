@@ -1,11 +1,13 @@
 -- The record of a job or batch: its status, the lists that it is on, and the room that it takes.
 local base, owned, room, schema = require('base'), require('owned'), require('room'), require('schema')
 local feed, health, timeline = require('feed'), require('health'), require('timeline')
+local outbox = require('outbox')
 local records = {}
 
 local FIELDS = {
   'kind', 'owner', 'device', 'status', 'sequence', 'ttl', 'reserve', 'total', 'succeeded', 'failed', 'expires',
-  'queued', 'format', 'slow', 'in_shares', 'unreliable', 'slot', 'again', 'samples', unpack(schema.usable),
+  'queued', 'format', 'slow', 'in_shares', 'unreliable', 'slot', 'again', 'samples', 'thawed', 'left_at',
+  unpack(schema.usable),
 }
 
 function records.load(id)
@@ -28,6 +30,7 @@ function records.is_active(work)
 end
 
 function records.list(work, status, present)
+  if work.left_at then return end
   local own = work.device ~= '' and (work.again and 'again:' or 'device:') .. work.device or nil
   for _, scope in ipairs(work.again and { own } or { work.kind, own }) do
     local key = schema.list({ owner = work.owner, scope = scope, status = status })
@@ -46,7 +49,7 @@ end
 function records.add_bytes(work, bytes)
   if bytes ~= 0 then redis.call('HINCRBY', work.key, 'bytes', bytes) end
   room.charge(work.owner, bytes)
-  if not work.again then timeline.count(work, 'stored', bytes) end
+  if not work.again then timeline.count(work, work.left_at and 'leaving' or 'stored', bytes) end
 end
 
 -- Count frames into the backlog, or out of it, and with them the room held back for their results.
@@ -90,33 +93,50 @@ function records.finish(work, status, outline)
   if work.again then records.forget(work) end
 end
 
-function records.forget(work)
+local function hide(work)
   records.list(work, work.status, false)
   records.list(work, 'all', false)
-  records.add_bytes(work, -base.number_in(work.key, 'bytes'))
   feed.remove(work)
-  if not work.again then timeline.remove(work) end
   redis.call('ZREM', schema.expiry, work.id)
+end
+
+function records.forget(work)
+  hide(work)
+  records.add_bytes(work, -base.number_in(work.key, 'bytes'))
+  if work.left_at then outbox.remove(work) end
+  if not work.again then timeline.remove(work) end
   redis.call('UNLINK', work.key)
+end
+
+-- For work whose time or room is up.
+local function let_go(work, is_urgent)
+  if not work.slot or work.again or outbox.days(work.device) == 0 then return records.forget(work) end
+  local bytes = base.number_in(work.key, 'bytes')
+  hide(work)
+  timeline.count(work, 'stored', -bytes)
+  timeline.count(work, 'leaving', bytes)
+  base.store(work.key, { expires = 1, left_at = base.now })
+  outbox.add(work, is_urgent)
 end
 
 function records.forget_expired(most)
   for _, id in ipairs(base.due(schema.expiry, most)) do
     local work = records.load(id)
-    if work then records.forget(work) else redis.call('ZREM', schema.expiry, id) end
+    if work then let_go(work) else redis.call('ZREM', schema.expiry, id) end
   end
 end
 
--- Forget a device's oldest ended frames, but never its newest, while it has too much or `is_full` says so.
+-- Let a device's oldest ended frames go, but never its newest, while it has too much or `is_full` says so.
 function records.trim_history(work, is_full)
   local device, ended = schema.device({ id = work.device }), schema.feed({ holder = work.device })
   local most = tonumber(redis.call('HGET', device, 'history_bytes') or '')
+  most = most or outbox.days(work.device) > 0 and math.huge or nil
   for _ = 1, most and 500 or 0 do
     local kept = base.number_in(device, 'stored') - base.number_in(schema.shares, work.device .. ':held')
     local oldest = redis.call('ZRANGE', ended, 0, 1)
     if #oldest < 2 or not (kept > most or is_full and is_full()) then return false end
     local job = records.load(oldest[1])
-    if job then records.forget(job) else redis.call('ZREM', ended, oldest[1]) end
+    if job then let_go(job, kept <= most) else redis.call('ZREM', ended, oldest[1]) end
   end
   return most ~= nil
 end

@@ -46,6 +46,12 @@ local function slot_of(place)
   return prefix_of(place.boot, place.sequence) .. ':' .. place.channel
 end
 
+-- Whether the archive has this sequence of the boot, or a later one.
+function timeline.is_archived(work, boot, sequence)
+  local kept = cjson.decode(redis.call('HGET', schema.boots(work), boot) or '{}').kept
+  return kept ~= nil and sequence <= kept[2]
+end
+
 function timeline.job_at(work, place)
   return (at_slot(work, slot_of(place)) or {}).id
 end
@@ -61,7 +67,8 @@ local function number(work, place)
     and tonumber(place.stamp) >= tonumber(last.stamp)
   local run = goes_on and last.run or last.run + 1
   place.boot, place.sequence = place.lineage .. run, goes_on and last.sequence or 0
-  if goes_on and (at_slot(work, slot_of(place)) or not (place.is_arrival or place.stamp == last.stamp)) then
+  local is_used = at_slot(work, slot_of(place)) or timeline.is_archived(work, place.boot, place.sequence)
+  if goes_on and (is_used or not (place.is_arrival or place.stamp == last.stamp)) then
     place.sequence = place.sequence + 1
   end
   local state = {
@@ -88,7 +95,9 @@ function timeline.find_place(work, place, bits)
   -- With no boot, only other bits under a used number tell that the counter has started again.
   local earlier = at_slot(work, prefix_of('reset' .. resets - 1, place.sequence) .. ':' .. place.channel)
   if has_bits(earlier, bits) then return earlier.id end
-  if taken then place.boot, place.remember = 'reset' .. resets + 1, { resets = resets + 1 } end
+  if taken or timeline.is_archived(work, place.boot, place.sequence) then
+    place.boot, place.remember = 'reset' .. resets + 1, { resets = resets + 1 }
+  end
 end
 
 -- A stamp matters only where the frame before it does not foretell it.
@@ -117,13 +126,19 @@ local function change_boot(work, name, change)
   end
 end
 
-function timeline.add(work, place, outline)
+-- By itself, for a frame that the boots and anchors already know.
+function timeline.enter(work, place, outline)
   work.slot = slot_of(place)
   local entry = table.concat({ work.slot, work.id, place.stamp or '', outline }, ':')
   redis.call('HSET', work.key, 'slot', work.slot)
   redis.call('ZADD', schema.timeline(work), 0, entry)
   timeline.count(work, 'present', 1)
   timeline.count(work, 'unreliable', outline:find('^unreliable') and 1 or 0)
+  return entry
+end
+
+function timeline.add(work, place, outline)
+  local entry = timeline.enter(work, place, outline)
   if place.remember then base.store(device_key(work), place.remember) end
   change_boot(work, place.boot, function(boot)
     boot.first, boot.last = math.min(boot.first or math.huge, place.sequence), math.max(boot.last or 0, place.sequence)
@@ -151,19 +166,37 @@ function timeline.mark(work, outline, n)
   if n then change_boot(work, entry.boot, function(boot) boot.n = n end) end
 end
 
+-- A boot spans its frames here and those in the archive.
+local function shrink(work, name)
+  local anchors, here = schema.anchors(work), parse(within(schema.timeline(work), name))
+  local first
+  change_boot(work, name, function(boot)
+    local kept = boot.kept or { math.huge, 0 }
+    first = (here or boot.kept) and math.min(here and here.sequence or math.huge, kept[1]) or nil
+    boot.first, boot.last = first, first and math.max(here and before(work, name, 2 ^ 41).sequence or 0, kept[2])
+  end)
+  -- The last anchor up to the first frame still gives that frame its time.
+  local from = first and '(' .. prefix_of(name, first) .. ';'
+  local kept = from and redis.call('ZREVRANGEBYLEX', anchors, from, '(' .. name .. ':', 'LIMIT', 0, 1)[1]
+  if kept or not first then redis.call('ZREMRANGEBYLEX', anchors, '(' .. name .. ':', '(' .. (kept or name .. ';')) end
+end
+
 function timeline.remove(work)
   local entry = take_out(work)
   if not entry then return end
   timeline.count(work, 'present', -1)
-  local anchors, name = schema.anchors(work), entry.boot
-  local first = parse(within(schema.timeline(work), name))
-  change_boot(work, name, function(boot)
-    boot.first, boot.last = first and first.sequence, first and before(work, name, 2 ^ 41).sequence
-  end)
-  -- The last anchor up to the first frame still gives that frame its time.
-  local from = first and '(' .. prefix_of(name, first.sequence) .. ';'
-  local kept = from and redis.call('ZREVRANGEBYLEX', anchors, from, '(' .. name .. ':', 'LIMIT', 0, 1)[1]
-  if kept or not first then redis.call('ZREMRANGEBYLEX', anchors, '(' .. name .. ':', '(' .. (kept or name .. ';')) end
+  shrink(work, entry.boot)
+end
+
+-- `range` is the first and last sequence that the archive has of this boot, or empty.
+function timeline.keep(work, name, range)
+  if redis.call('HEXISTS', schema.boots(work), name) == 0 then return end
+  change_boot(work, name, function(boot) boot.kept = range[1] and range or nil end)
+  shrink(work, name)
+end
+
+function timeline.entry_of(work)
+  return (at_slot(work, work.slot) or {}).text
 end
 
 return timeline

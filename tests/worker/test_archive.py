@@ -1,0 +1,216 @@
+"""Recordings that outlive their jobs, in a folder and in a real object store."""
+
+import itertools
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from onebit import Client, measure
+from tests.support.archive import CREDENTIALS, FRAMES, SETTINGS, SIGNALS, Archiving, ObjectStore, files_in
+from tests.support.cluster import ONEBIT, clean_environment, eventually
+from tests.support.frames import refusal
+from tests.support.signals import waveform_snr
+from tests.support.tools import run
+
+
+@pytest.fixture
+def bucket(tmp_path, monkeypatch):
+    for name, value in CREDENTIALS.items():
+        monkeypatch.setenv(name, value)
+    yield (store := ObjectStore(tmp_path / "objects"))
+    store.kill()
+
+
+@pytest.fixture(params=["folder", "bucket"])
+def url(request, tmp_path):
+    return request.getfixturevalue("bucket").url if request.param == "bucket" else str(tmp_path / "archive")
+
+
+def wait_for_the_archive(cluster):
+    eventually(lambda: not cluster.store.keys("onebit:work:*") + cluster.store.keys("onebit:litter:*"))
+
+
+def holds(rows, indices):
+    return len(rows) == len(indices) and min(map(waveform_snr, SIGNALS[list(indices)], rows)) > 10
+
+
+def test_a_recording_outlives_its_jobs_and_goes_with_its_device(start, url):
+    cluster = start(archive_url=url)
+    with Archiving(cluster.url) as device:
+        device.send(*range(5), *range(6, 12))
+        before, bits = device.rows(), device.stored_frames(device.id)
+        wait_for_the_archive(cluster)
+        assert np.array_equal(device.rows(), before, equal_nan=True)
+        assert (device.stored_frames(device.id), device.device(device.id).frames_missing) == (bits, 1)
+        assert not cluster.store.exists(f"onebit:timeline:{device.id}")
+
+        device.send(5, 3, *range(12, 20))  # one that is late, and one that repeats
+        assert holds(device.rows(), range(20))
+        wait_for_the_archive(cluster)
+        names, table = files_in(url)
+        assert len(names) == len(set(table["day"].to_pylist()))
+        assert sorted(table["sequence"].to_pylist()) == list(range(20))
+        assert np.allclose(
+            table.sort_by("sequence")["waveform"].to_pylist(), before := device.rows(), atol=0.01
+        )
+        began = device.recording(device.id).start
+        assert np.array_equal(device.rows(start=began + 4, end=began + 7), before[4:7])
+        plot = cluster.http.get(f"/v1/devices/{device.id}/recording?points=10").json()
+        assert plot["maxima"][0] == pytest.approx(before.reshape(10, -1).max(axis=1), abs=0.01)
+
+        device.change_device(device.id, basis="sym4")
+        assert device.decode_again(device.id, began + 10) == 10
+        assert list((device.rows() != before).any(axis=1)) == [False] * 10 + [True] * 10
+        after = device.rows()
+        wait_for_the_archive(cluster)
+        assert np.array_equal(device.rows(), after)
+        assert len(files_in(url)[1]) == 20
+
+        device.delete_device(device.id)
+        eventually(lambda: not cluster.store.exists("onebit:archiving"))
+        assert (files_in(url)[0], cluster.store.keys(f"*{device.id}*")) == ([], [])
+        assert cluster.http.get("/v1/status").json()["stored_bytes"] == 0
+
+
+def test_a_reader_sees_no_gap_while_frames_move(start, tmp_path):
+    cluster = start(archive_url=tmp_path / "archive")
+    with Archiving(cluster.url, history_bytes=10_000) as device:
+        for count in range(1, 61):
+            device.send(count - 1)
+            assert holds(device.rows(), range(count))
+        assert files_in(str(tmp_path / "archive"))[0]
+
+
+@pytest.mark.parametrize("way", ["no boot", "no sequence", "packets"])
+def test_a_counter_that_starts_again_does_not_overwrite_the_archive(start, tmp_path, way):
+    cluster = start(archive_url=tmp_path / "archive")
+    with Archiving(cluster.url, sample_rate=None) as device:
+        for first in (0, 3):
+            for sequence, index in enumerate(range(first, first + 3)):
+                if way == "packets":
+                    frame = measure(SIGNALS[index].astype(int), 1024, 7, generator="hadamard")
+                    device.send_packet(device.id, *frame.packets(200, sequence))
+                else:
+                    device.send(index, boot=None, sequence=sequence if way == "no boot" else None)
+            wait_for_the_archive(cluster)
+        assert holds(device.rows(), range(6))
+
+
+def test_old_files_are_removed(start, tmp_path):
+    cluster = start(archive_url=tmp_path / "archive")
+    with Archiving(cluster.url) as device:
+        device.send(0, 1)
+        wait_for_the_archive(cluster)
+        device.change_device(device.id, archive_days=2 / 86400)
+        eventually(lambda: not list((tmp_path / "archive").iterdir()))
+        assert (len(device.rows()), cluster.store.exists(f"onebit:boots:{device.id}")) == (0, 0)
+
+
+def test_while_the_store_is_away_frames_stay_and_the_status_says_so(start, bucket):
+    cluster = start(archive_url=bucket.url)
+
+    def warnings():
+        return [each["code"] for each in cluster.http.get("/v1/status").json()["warnings"]]
+
+    with Archiving(cluster.url) as device:
+        device.send(0, 1)
+        wait_for_the_archive(cluster)
+        began = device.recording(device.id).start
+        bucket.kill()
+        device.send(2, 3)
+        eventually(lambda: warnings() == ["archive_unavailable"])
+        assert "onebit_archive_stuck 1" in cluster.http.get("/metrics").text
+        assert holds(device.rows(start=began + 2), [2, 3])
+        assert (
+            refusal(cluster.http.get(f"/v1/devices/{device.id}/recording"), 503)["code"]
+            == "archive_unavailable"
+        )
+        bucket.start()
+        wait_for_the_archive(cluster)
+        assert holds(device.rows(), range(4))
+        eventually(lambda: warnings() == [])
+
+
+DIES_AFTER_SOME_STEPS = """
+import itertools, os, sys
+from worker.archive.archivist import tend
+from worker.archive.location import locate
+from worker.settings import Settings
+from worker.store.archiving import Turn, take_turn
+from worker.store.connection import Line
+
+steps, location = itertools.count(1), locate(os.environ["ONEBIT_ARCHIVE_URL"])
+
+def mortal(step):
+    def run(*arguments):
+        step(*arguments)
+        if next(steps) == int(sys.argv[1]):
+            os.kill(os.getpid(), 9)
+    return run
+
+for owner, names in ((Turn, ("announce", "commit", "cleared")), (type(location), ("write", "delete"))):
+    for name in names:
+        setattr(owner, name, mortal(getattr(owner, name)))
+tend(take_turn(Line(Settings())), location)
+"""
+
+
+def test_a_kill_at_any_step_loses_and_doubles_nothing(start, url):
+    cluster = start()
+    settings = clean_environment(redis_url=cluster.redis_url, archive_url=url)
+
+    def tend(device, steps):
+        cluster.store.delete("onebit:archivists")  # as when the lease has run out
+        cluster.store.zadd("onebit:archiving", {device.id: 0})
+        return subprocess.run(
+            [sys.executable, "-c", DIES_AFTER_SOME_STEPS, str(steps)], env=settings
+        ).returncode
+
+    with Archiving(cluster.add_api(archive_url=url)[1]) as device:
+        for steps in itertools.count(0):
+            device.send(steps)
+            eventually(lambda: cluster.counter("outbox"))
+            status = tend(device, steps)
+            assert holds(device.rows(), range(steps + 1))
+            assert tend(device, 0) == 0
+            assert sorted(files_in(url)[1]["sequence"].to_pylist()) == list(range(steps + 1))
+            if steps and status == 0:
+                break
+        assert steps > 3
+
+
+def test_a_full_quota_sends_frames_to_the_archive_early(start, tmp_path):
+    cluster = start(archive_url=tmp_path / "archive", quota_bytes=80_000)
+    with Archiving(cluster.url, ttl_seconds=3600) as device:
+        for index in range(60):
+            device.send(index)
+            eventually(lambda: device.device(device.id).frames_pending + cluster.counter("outbox") == 0)
+        assert holds(device.rows(), range(60))
+        assert device.device(device.id).last_refusal is None
+
+
+def test_without_an_archive_archive_days_is_refused(http):
+    asked = {"name": "kept", "settings": SETTINGS, "archive_days": 1}
+    assert (
+        "ONEBIT_ARCHIVE_URL" in refusal(http.post("/v1/devices", json=asked), 422, "archive_days")["detail"]
+    )
+
+
+def test_a_backup_needs_no_stop_and_is_a_data_folder(serve, tmp_path):
+    process, http = serve()
+    with Archiving(str(http.base_url)) as device:
+        device.send(*range(4))
+        eventually(lambda: list((tmp_path / "onebit-data").rglob("*.parquet")))
+        device.change_device(device.id, ttl_seconds=3600)
+        device.send(4, 5)
+        before = device.rows()
+        run(*ONEBIT, "backup", "copy", cwd=tmp_path, env=clean_environment())
+        device.send(6)
+        assert holds(device.rows(), range(7))
+    process.terminate()
+    _, http = serve(None, "--data-dir", "copy")
+    with Client(str(http.base_url)) as restored:
+        assert np.array_equal(restored.recording(device.id).samples.reshape(-1, 256), before)
+        assert restored.solve(FRAMES[0], basis="dct").diagnostics.reliable

@@ -1,0 +1,61 @@
+"""What Redis knows of a device's files, which is enough to find any frame without opening the others."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, Self, TypeAlias
+
+import orjson
+
+from worker.store.timeline import Span
+
+DAY_MS = 86_400_000
+
+
+class File(NamedTuple):
+    frames: int
+    unreliable: int
+    size: int
+    left_at: int
+    """When the last of its jobs went."""
+    written: int
+    spans: dict[str, list[int]]
+    """Each boot's first and last sequence."""
+
+    def dump(self) -> str:
+        return orjson.dumps(self._asdict()).decode()
+
+    @classmethod
+    def load(cls, stored: bytes) -> Self:
+        found = orjson.loads(stored)
+        return cls(*(found[name] for name in cls._fields))
+
+    def part_of(self, span: Span) -> Span | None:
+        first, last = self.spans.get(span.boot, (1, 0))
+        first, last = max(first, span.first), min(last, span.last)
+        return Span(span.boot, first, last) if first <= last else None
+
+
+Catalogue: TypeAlias = dict[str, File]
+"""By name, oldest first. Where two files have the same frame, the later one counts."""
+
+
+def read_catalogue(stored: Mapping[bytes, bytes]) -> Catalogue:
+    files = ((name.decode(), File.load(contents)) for name, contents in stored.items())
+    return dict(sorted(files, key=lambda each: each[1].written))
+
+
+def next_piece(catalogue: Catalogue, span: Span) -> Span | None:
+    """The span's first stretch that any file has, ending where the first of those files does."""
+    parts = [part for file in catalogue.values() if (part := file.part_of(span))]
+    if not parts:
+        return None
+    return Span(span.boot, min(part.first for part in parts), min(part.last for part in parts))
+
+
+def ranges_of(files: Iterable[File], boots: Iterable[str]) -> dict[str, list[int]]:
+    """Empty for a boot that no file has."""
+    ranges: dict[str, list[int]] = {boot: [] for boot in boots}
+    for file in files:
+        for boot in file.spans.keys() & ranges.keys():
+            ends = ranges[boot] + file.spans[boot]
+            ranges[boot] = [min(ends), max(ends)]
+    return ranges

@@ -1,0 +1,64 @@
+"""Decodes archived frames again, a few at a time, so that Redis never holds much of the archive."""
+
+import orjson
+
+from core.bits import packed_size
+from worker.archive.catalogue import next_piece
+from worker.archive.reading import Reader
+from worker.archive.rows import Row
+from worker.store.archiving import Turn
+from worker.store.records import chunk_size
+from worker.store.timeline import Span
+
+_COLUMNS = ("job_id", "received_at", "left_at", "stamp", "decoded_by", "settings", "frame", "bits")
+_MOST_SAMPLES, _MOST_FRAMES = 1 << 20, 1024
+
+
+def thaw(turn: Turn, reader: Reader) -> None:
+    if not (turn.settings and (asked := turn.next_thaw())):
+        return
+    settings, (boot, first, last, channels, since) = turn.settings, orjson.loads(asked)
+    rows, rest = [], None
+    if piece := next_piece(turn.catalogue, Span(boot, first, last)):
+        count = max(min(_MOST_SAMPLES // max(settings.n, settings.m // 8), _MOST_FRAMES) // len(channels), 1)
+        piece = piece._replace(last=min(piece.last, piece.first + count - 1))
+        rows = [row for row in reader.read(turn.catalogue, piece, _COLUMNS) if row["channel"] in channels]
+        rest = (
+            orjson.dumps([boot, piece.last + 1, last, channels, since]).decode()
+            if piece.last < last
+            else None
+        )
+    parts = [
+        part
+        for row in rows
+        if row["decoded_by"] <= since
+        and packed_size(orjson.loads(row["settings"])["m"]) == packed_size(settings.m)
+        for part in (_with_its_past(row), row["bits"])
+    ]
+    batch = {
+        "format": 3,
+        "owner": turn.owner,
+        "device": turn.device_id,
+        "settings": turn.stored_settings,
+        "thawed": 1,
+    }
+    batch |= {**settings.uses, **({} if settings.is_light else {"slow": 1})}
+    sizes = {"bytes": sum(map(len, parts)), "chunk": chunk_size(settings, len(parts) // 2), "seen": len(rows)}
+    turn.run("thaw", *parts, batch=batch, span=asked.decode(), rest=rest, **sizes)
+
+
+def _with_its_past(row: Row) -> bytes:
+    """The frame's fields, and what `again.lua` needs to put it back."""
+    place = {
+        "boot": row["run"],
+        "sequence": row["position"],
+        "channel": row["channel"],
+        "stamp": row["stamp"],
+    }
+    past = {
+        "id": row["job_id"],
+        "created": row["received_at"],
+        "left_at": row["left_at"],
+        "frame": row["frame"],
+    }
+    return orjson.dumps(orjson.loads(row["frame"]) | {"archived": past | {"place": place}})
