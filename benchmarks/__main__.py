@@ -49,6 +49,8 @@ SECTIONS = {
     "jobs": service.single_jobs,
     "batch": service.one_batch,
     "release": releases.beside_the_release,
+    "first-demo": releases.first_demo,
+    "floors": solvers.beside_their_transforms,
     "waiting": growth.waiting_clients,
     "growth": growth.ten_times,
     "fairness": fairness.small_callers,

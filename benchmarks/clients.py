@@ -52,7 +52,9 @@ def batch_of(count: int) -> dict[str, Any]:
     return {"m": M, "n": N, "seed": 0, "sparsity": K, "frames": frames}
 
 
-def send_all(url: str, path: str, bodies: Sequence[object], connections: int, bearer: str = "none") -> list[Answer]:
+def send_all(
+    url: str, path: str, bodies: Sequence[object], connections: int, bearer: str = "none"
+) -> list[Answer]:
     """Each connection sends the next request as soon as it has an answer. A body of None is a GET."""
     address, answers = urlsplit(url), {}
     texts = [b"" if body is None else json.dumps(body).encode() for body in bodies]

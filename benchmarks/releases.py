@@ -1,6 +1,7 @@
 """Today's code beside the latest release, in one run. The two take turns, so that drift hits both alike."""
 
 import json
+import sys
 import tempfile
 
 import numpy as np
@@ -10,10 +11,12 @@ from benchmarks.clients import batch_of, jobs_for, running, send_all
 from benchmarks.report import print_table, timed
 from onebit import measure_all
 from onebit.library.batches import batch_request
+from tests.support.cluster import ONEBIT, clean_environment
 from tests.support.frames import results, solve
 from tests.support.releases import RELEASES, TODAY, install
+from tests.support.tools import run
 
-_ROUNDS = 3
+_ROUNDS, _PACKAGES = 3, ("app", "core", "onebit", "worker")
 _SOLVES = """
 import json, time
 import numpy as np, pywt.data
@@ -37,6 +40,7 @@ for name, m, link, options in (
         began = time.perf_counter()
         rows.append([trial.snr_db(**options), 1000 * (time.perf_counter() - began)])
     found[f"{name}: mean dB"], found[f"{name}: median ms"] = np.mean(rows, 0)[0], np.median(rows, 0)[1]
+    found[f"{name}: mean ms"] = np.mean(rows, 0)[1]
 print(json.dumps(found))
 """
 
@@ -51,13 +55,32 @@ def beside_the_release() -> None:
     print_table([f"median of {_ROUNDS} rounds", RELEASES[-1], "today", "ratio"], rows)
 
 
+def first_demo() -> None:
+    def seconds(package) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            command, cold = [*ONEBIT, "demo"], {"NUMBA_CACHE_DIR": folder, "MPLCONFIGDIR": folder}
+            run(sys.executable, "-m", "compileall", "-q", *(package.site / name for name in _PACKAGES))
+            return (
+                timed(run, *command, cwd=folder, env=clean_environment() | package.environment | cold)[1]
+                / 1000
+            )
+
+    then, now = np.median(
+        [list(map(seconds, (install(RELEASES[-1]), TODAY))) for _ in range(_ROUNDS)], axis=0
+    )
+    print_table(
+        ["with nothing compiled", RELEASES[-1], "today", "ratio"],
+        [["seconds", then, now, f"{now / then:.2f}"]],
+    )
+
+
 def _solves(package) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         return json.loads(package.python("-c", _SOLVES, cwd=folder))
 
 
 def _over_http(package) -> dict[str, float]:
-    ecgs = [np.roll(pywt.data.ecg(), shift) for shift in range(400)]
+    ecgs = [np.roll(pywt.data.ecg(), shift) for shift in range(1000)]
     batches = {
         "biht frames a second, in a batch": batch_of(3000),
         "ECG frames a second, in a batch": batch_request(
@@ -68,6 +91,8 @@ def _over_http(package) -> dict[str, float]:
         send_all(cluster.url, "/v1/jobs?wait=60", jobs_for(range(50)), 8)
         answers, took = timed(send_all, cluster.url, "/v1/jobs?wait=60", jobs_for(range(50, 1550)), 8)
         rates = {"single jobs a second": 1000 * len(answers) / took}
+        solves = [json.loads(answer.body)["result"]["timing"]["solve_ms"] for answer in answers]
+        rates["their median `solve_ms`"] = float(np.median(solves))
         for name, request in batches.items():
             rows, took = timed(
                 lambda r=request: results(

@@ -11,6 +11,7 @@ from core.linear_maps.table import add_rows
 from core.simulation import draw_trial, sparse_signal
 from core.theory import snr_db
 from tests.support.reference import dense_biht
+from tests.support.signals import ecg
 
 N, K, PROBLEMS = 1000, 10, 100
 
@@ -73,3 +74,27 @@ def kernel() -> None:
             [f"{m * N / 1e6:.0f} MB", *(f"{m * N / 1e6 / t:.0f} ({times[0] / t:.0%})" for t in times)]
         )
     print_table(["GB/s through a Φ of", "plain read", "biht's back-projection", "bayes's"], rows)
+
+
+def beside_their_transforms() -> None:
+    """An iteration needs A once and Aᵀ once. Zeros in the vectors let the real solves do less than that."""
+    rng, rows = np.random.default_rng(0), []
+    recording = {"generator": "hadamard", "basis": "sym8"}
+    for name, m, link, options in (
+        ("biht, m = 2000", 2000, {}, {"algorithm": "biht", "sparsity": K}),
+        ("bayes, m = 1000", 1000, {}, {}),
+        ("bayes, ECG", 2048, recording, {}),
+        ("bayes, ECG, 4 folds", 2048, recording | {"folds": 4}, {}),
+    ):
+        figures = []
+        for _ in range(PROBLEMS):
+            trial = draw_trial(rng, ecg() - ecg().mean() if link else sparse_signal(rng, N, K), m, **link)
+            result, took = timed(trial.solve, **options)
+            system, x = trial.system, rng.standard_normal(trial.system.n, np.float32)
+            pair = min(
+                timed(lambda system=system, x=x: system.adjoint(system.forward(x)))[1] for _ in range(3)
+            )
+            figures.append([took, result.diagnostics.iterations, pair * result.diagnostics.iterations])
+        took, iterations, floor = np.median(figures, axis=0)
+        rows.append([name, f"{took:.2f}", round(iterations), f"{floor:.2f}", took / floor])
+    print_table(["medians", "ms", "iterations", "so many whole A and Aᵀ, ms", "ratio"], rows)

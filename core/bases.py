@@ -25,7 +25,7 @@ _Transform: TypeAlias = Callable[[Floats], Floats]
 
 
 class Basis(Hashable, Protocol):
-    """One may declare `is_identity`, a picture's `shape`, or `notices` for every result in it."""
+    """One may declare `is_identity`, a picture's `shape`, a wavelet's `taps` and `levels`, or `notices`."""
 
     @property
     def n(self) -> int: ...
@@ -81,6 +81,7 @@ class Wavelet:
         self.n = n
         self._filters = pywt.Wavelet(name)
         self.levels: int = _levels(n, self._filters, deep)
+        self.taps = np.array([self._filters.rec_lo, self._filters.rec_hi], np.float32)
         if self.levels == 0:
             shortest = 2 * (self._filters.dec_len - 1)
             advice = f"n = {shortest if n < shortest else self._good_n()}"

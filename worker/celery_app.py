@@ -3,6 +3,7 @@
 Pool processes may be spawned rather than forked, so all they need comes from the environment.
 """
 
+import ctypes
 import logging
 import os
 import secrets
@@ -33,6 +34,7 @@ from worker.warmup import warm_up
 
 _NAME_VARIABLE = "ONEBIT_WORKER_NAME"
 _STOP_SIGNAL = signal.SIGUSR2
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 celery = Celery("onebit", include=[__name__])
 
@@ -43,8 +45,9 @@ def run_worker(settings: Settings, processes: int) -> int:
     _configure(settings)
     os.environ[_NAME_VARIABLE] = name = f"{socket.gethostname()}-{secrets.token_hex(4)}"
     threadpool_limits(1)
-    log("compiling the kernels, or loading them from the cache")
-    warm_up()
+    if settings.warm_up:
+        log("compiling the kernels, or loading them from the cache")
+        warm_up()
     # Celery writes remarks on its shutdown straight to this descriptor, in among the JSON logs.
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     celery.steps["consumer"].add(_Sweeping)
@@ -104,11 +107,20 @@ def _drain() -> None:
 
 
 def _prepare_pool_process(**_: object) -> None:
+    _keep_freed_memory()
     runners = _runners()
     signal.signal(_STOP_SIGNAL, lambda *_: [runner.stop() for runner in runners])  # type: ignore[func-returns-value]
     if os.environ.get("FORKED_BY_MULTIPROCESSING"):  # spawned, so nothing was inherited
         threadpool_limits(1)
-        warm_up()
+        if Settings().warm_up:
+            warm_up()
+
+
+def _keep_freed_memory() -> None:
+    """glibc would hand each job's Φ back to the system, and fault the next one in page by page."""
+    if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
+        set_option(_M_TRIM_THRESHOLD, 32 << 20)
+        set_option(_M_MMAP_THRESHOLD, 8 << 20)
 
 
 def _finish_pool_process(**_: object) -> None:

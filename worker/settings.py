@@ -78,6 +78,7 @@ class Settings(BaseSettings):
     time_limit_seconds: PositiveFloat = 300
     lease_seconds: float = Field(default=6, ge=2)
     drain_seconds: float = Field(default=5, ge=0)
+    warm_up: bool = True
     matrix_cache_bytes: ByteSize = ByteSize(512 * _MIB)
 
 

@@ -23,6 +23,7 @@ from onebit_protocol.phi import Phi
 from worker.jobs import JobSettings
 
 _OBJECT_BYTES, _MOST_PROFILES, _MOST_THRESHOLDS = 4096, 128, 4
+_MOST_REMEMBERED = 4096
 _LARGEST_RIVAL = 1 << 23
 _LONGEST_RIVAL = 1 << 18
 """Entries, and m + n, past which trying the other settings would cost far more than the job itself."""
@@ -43,6 +44,9 @@ class Systems:
         )
         self._oversized: dict[_Key, System] = {}
         """The last that was too large for the cache. Solving with it took that memory anyway."""
+        self._newest: dict[_Key, System] = {}
+        self._met: LRUCache[Phi, bool] = LRUCache(_MOST_REMEMBERED)
+        """A seed that comes only once would push others out, and make each build touch cold memory."""
         self._read_matrix, self._read_profile = read_matrix, read_profile
         self._profiles: LRUCache[str, Mixture] = LRUCache(_MOST_PROFILES)
         self._thresholds = lru_cache(_MOST_THRESHOLDS)(lambda *key: read_matrix(*key).ravel())
@@ -70,12 +74,15 @@ class Systems:
         # A matrix's id follows from its content, and the job's owner was checked on the way in.
         name = "dct" if settings.basis == AUTO else settings.basis  # any will do, until the search has run
         key = settings.phi, name, settings.shape
-        if (system := self._cache.get(key) or self._oversized.get(key)) is None:
+        if (system := self._cache.get(key) or self._newest.get(key) or self._oversized.get(key)) is None:
             if not settings.is_light:
                 self._oversized.clear()  # before its successor is built, so that the two never add up
             basis = make_basis(name, settings.n, settings.shape)
             system = System(phi or self._build(owner, settings.phi), basis)
-            if self._cache.getsizeof(system) <= self._cache.maxsize:
+            was_met, self._met[key[0]] = key[0] in self._met, True
+            if settings.is_light and settings.generator and not was_met:
+                self._newest = {key: system}
+            elif self._cache.getsizeof(system) <= self._cache.maxsize:
                 self._cache[key] = system
             else:
                 self._oversized = {key: system}

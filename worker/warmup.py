@@ -1,6 +1,7 @@
 """Compiles every kernel, or loads it from the cache, so that no job waits for a compiler."""
 
 import logging
+from itertools import product
 
 import numpy as np
 
@@ -12,15 +13,12 @@ from worker.logs import log
 
 def warm_up() -> None:
     """Kernels are compiled for each type of array, so take every kind of matrix down every path."""
-    rng = np.random.default_rng(0)
-    generators = set(RANDOM_GENERATORS)
+    rng, generators = np.random.default_rng(0), list(RANDOM_GENERATORS)
     if not default_stream_is_intact():
         log("this NumPy has changed its default stream: jobs with generator numpy will fail", logging.WARNING)
         generators.remove("numpy")
-    for generator in generators:
-        for basis in ("identity", "dct"):
-            for k in (2, 64):
-                trial = draw_trial(rng, sparse_signal(rng, 64, k), 512, generator=generator, basis=basis)
-                trial.solve("biht", sparsity=2, max_iterations=5)
-                trial.solve("bayes")
-                draw_trial(rng, trial.x, 512, generator=generator, basis=basis, folds=4).solve()
+    for generator, basis, k in product(generators, ("identity", "dct", "haar"), (2, 64)):
+        trial = draw_trial(rng, sparse_signal(rng, 64, k), 512, generator=generator, basis=basis)
+        trial.solve("biht", sparsity=2, max_iterations=5)
+        trial.solve("bayes")
+        draw_trial(rng, trial.x, 512, generator=generator, basis=basis, folds=4).solve()

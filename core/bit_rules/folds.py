@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from core.arrays import Floats, Signs
 from core.bit_rules import Channel, Reply
-from core.bit_rules.sign import learn
-from core.compiler import kernel
+from core.bit_rules.sign import as_reply, learn
+from core.compiler import inner, kernel
 from core.linear_maps.operator import Operator
 from onebit_protocol.folds import steps_of, take_bits
 
@@ -33,7 +33,7 @@ class Folds:
         return take_bits(projections, self._exact_steps)
 
     def reply(self, y: Signs, p: Floats, variance: float, channel: Channel) -> Reply:
-        return _reply(y, self._steps, p, variance, channel)
+        return as_reply(_reply(y, self._steps, np.asarray(p, np.float32), variance, *channel))
 
     def nearest_edges(self, y: Signs, z: Floats, reach: float) -> tuple[Signs, Floats]:
         index = np.rint(z / self._steps)
@@ -44,7 +44,7 @@ class Folds:
         return min(reach * self._edges_in_a_unit, 1)
 
 
-@kernel
+@inner
 def weigh_fold(p: float, deviation: float, step: float) -> tuple[float, float, float]:
     """For z ~ N(p, deviation²): the chance of a 1 less ½, and its first two derivatives in p."""
     if deviation > _BLURRED * step:  # the square wave's first harmonic is all that is left
@@ -70,8 +70,10 @@ def weigh_fold(p: float, deviation: float, step: float) -> tuple[float, float, f
 
 
 @kernel
-def _reply(y: Signs, steps: Floats, p: Floats, variance: float, channel: Channel) -> Reply:
-    flip_rate, total = channel.flip_rate, variance + channel.noise
+def _reply(
+    y: Signs, steps: Floats, p: Floats, variance: float, flip_rate: float, noise: float
+) -> tuple[Floats, float, float, float, float]:
+    channel, total = Channel(flip_rate, noise), variance + noise
     deviation, slopes = math.sqrt(total), np.zeros(len(p), np.float32)
     bits, curvature, power, evidence, product = 0, 0.0, 0.0, 0.0, 1.0
     flip_score, flip_information, noise_score, noise_information = 0.0, 1.0, 0.0, 1e-9
@@ -92,4 +94,5 @@ def _reply(y: Signs, steps: Floats, p: Floats, variance: float, channel: Channel
             evidence, product = evidence + math.log(product), 1.0
     learned = learn(channel, variance, bits, flip_score / flip_information, noise_score, noise_information)
     # The true curvature, and not the mean squared slope, is what keeps the climb from stalling.
-    return Reply(slopes, max(curvature, 0.3 * power, 1e-3) / len(p), evidence + math.log(product), learned)
+    curvature = max(curvature, 0.3 * power, 1e-3) / len(p)
+    return slopes, curvature, evidence + math.log(product), learned.flip_rate, learned.noise

@@ -11,12 +11,15 @@ from numpy.typing import NDArray
 
 from core.arrays import Floats, Signs
 from core.bit_rules import Channel, Reply
-from core.compiler import kernel
+from core.compiler import inner, kernel
+from core.elementary import exp, f32, log
 
 _CERTAIN = 5.5
 """Standard deviations past which Φ(t) is 0 or 1, next to the least flip rate."""
 _MOST_FLIPS = 0.45
 _SIGNIFICANT = 2.5
+_ROWS_A_SUM = 2048
+"""Few enough to add up in float32."""
 
 
 class Sign:
@@ -38,7 +41,7 @@ class Sign:
 SIGN = Sign()
 
 
-@kernel
+@inner
 def weigh_bit(agreement: float, variance: float, flip_rate: float) -> tuple[float, float, float]:
     """Returns Z, and the first and minus the second derivative of log Z in the agreement y·p."""
     precision = 1 / math.sqrt(variance)
@@ -50,35 +53,59 @@ def weigh_bit(agreement: float, variance: float, flip_rate: float) -> tuple[floa
     return likelihood, hazard * precision, hazard * (hazard + t) * precision**2
 
 
-@kernel
 def reply(y: Signs, p: Floats, variance: float, channel: Channel) -> Reply:
     """Answer the predictions N(p, variance), and take one learning step on the channel."""
-    flip_rate, total = channel.flip_rate, variance + channel.noise
-    slopes = np.zeros(len(p), np.float32)
-    bits, curvature, power, evidence, product = 0, 0.0, 0.0, 0.0, 1.0
-    flip_score, flip_information, noise_score, noise_information = 0.0, 1.0, 0.0, 1e-9
-    for i in range(len(y)):
-        if y[i] == 0:
-            continue
-        agreement = np.float64(y[i] * p[i])
-        likelihood, slope, bend = weigh_bit(agreement, total, flip_rate)
-        slopes[i] = y[i] * slope
-        bits, curvature, power = bits + 1, curvature + bend, power + slope * slope
-        # The gradients of log Z in the flip rate, and in the logarithm of the total variance.
-        by_flips, by_noise = (1 / likelihood - 2) / (1 - 2 * flip_rate), -0.5 * agreement * slope
-        odds = likelihood / (1 - likelihood)
-        flip_score, flip_information = flip_score + by_flips, flip_information + odds * by_flips**2
-        noise_score, noise_information = noise_score + by_noise, noise_information + odds * by_noise**2
-        product *= 2 * likelihood
-        if bits % 32 == 0:  # one logarithm serves many bits
-            evidence, product = evidence + math.log(product), 1.0
-    learned = learn(channel, variance, bits, flip_score / flip_information, noise_score, noise_information)
-    # The curvature of a flipped bit is negative. The squared slope has the same mean, and never is.
-    curvature = max(curvature, 0.3 * power, 1e-3) / len(p)
-    return Reply(slopes, curvature, evidence + math.log(product), learned)
+    return as_reply(_reply(y, np.asarray(p, f32), variance, *channel))
+
+
+def as_reply(plain: tuple[Floats, float, float, float, float]) -> Reply:
+    """Kernels take and give plain tuples, since Numba is slow to pass named ones."""
+    return Reply(*plain[:3], Channel(*plain[3:]))
 
 
 @kernel
+def _reply(
+    y: Signs, p: Floats, variance: float, flip_rate: float, noise: float
+) -> tuple[Floats, float, float, float, float]:
+    slopes, sums, total = np.zeros(len(p), f32), np.zeros(8), variance + noise
+    for first in range(0, len(y), _ROWS_A_SUM):
+        last = first + _ROWS_A_SUM
+        _weigh_rows(y[first:last], p[first:last], f32(total**-0.5), f32(flip_rate), slopes[first:last], sums)
+    bits, evidence, curvature, power = sums[0], sums[1], sums[2] / total, sums[3] / total
+    flip_step = (1 - 2 * flip_rate) * sums[4] / (sums[5] + (1 - 2 * flip_rate) ** 2)
+    learned = learn(Channel(flip_rate, noise), variance, int(bits), flip_step, sums[6], sums[7] + 1e-9)
+    # The curvature of a flipped bit is negative. The squared slope has the same mean, and never is.
+    return slopes, max(curvature, 0.3 * power, 1e-3) / len(p), evidence, learned.flip_rate, learned.noise
+
+
+@inner
+def _weigh_rows(y: Signs, p: Floats, precision: f32, flip_rate: f32, slopes: Floats, sums: Floats) -> None:
+    """`weigh_bit` without a branch, so that it vectorises. The tail is Abramowitz and Stegun's 26.2.17."""
+    one, gain = f32(1), f32(1) - f32(2) * flip_rate
+    bits = evidence = curvature = power = flip_score = flip_weight = noise_score = noise_weight = f32(0)
+    for i in range(len(y)):
+        sign = f32(y[i])
+        t, heard = sign * p[i] * precision, sign * sign
+        density = f32(0.39894228) * exp(f32(-0.5) * t * t) if abs(t) < f32(_CERTAIN) else f32(0)
+        u = one / (one + f32(0.2316419) * abs(t))
+        tail = f32(1.781477937) + u * (f32(-1.821255978) + u * f32(1.330274429))
+        tail = flip_rate + gain * density * u * (f32(0.31938153) + u * (f32(-0.356563782) + u * tail))
+        likelihood, other = (one - tail, tail) if t > 0 else (tail, one - tail)
+        inverse, odds = heard / likelihood, likelihood / other
+        hazard = gain * density * inverse
+        slopes[i] = sign * hazard * precision
+        bits, evidence = bits + heard, evidence + heard * log(f32(2) * likelihood)
+        curvature, power = curvature + hazard * (hazard + t), power + hazard * hazard
+        # The gradients of log Z in the flip rate, and in the logarithm of the total variance.
+        by_flips, by_noise = inverse - f32(2) * heard, f32(-0.5) * t * hazard
+        flip_score, flip_weight = flip_score + by_flips, flip_weight + odds * by_flips * by_flips
+        noise_score, noise_weight = noise_score + by_noise, noise_weight + odds * by_noise * by_noise
+    found = bits, evidence, curvature, power, flip_score, flip_weight, noise_score, noise_weight
+    for k in range(len(found)):
+        sums[k] += found[k]
+
+
+@inner
 def learn(
     channel: Channel,
     variance: float,

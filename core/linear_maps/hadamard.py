@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.arrays import Floats
-from core.compiler import kernel
+from core.compiler import inner, kernel
 from core.linear_maps.operator import Operator, Tight
 from core.linear_maps.philox import streams
 
@@ -71,19 +71,19 @@ def _adjoint(diagonals: NDArray[np.int8], weights: Floats) -> Floats:
     return out
 
 
-@kernel
+@inner
 def _add(total: Floats, part: Floats) -> None:
     for j in range(len(total)):
         total[j] += part[j]
 
 
-@kernel
+@inner
 def _negate(block: Floats, diagonal: NDArray[np.int8]) -> None:
     for j in range(len(block)):
         block[j] *= diagonal[j]
 
 
-@kernel
+@inner
 def _transform(block: Floats) -> None:
     """The unnormalised Walsh–Hadamard transform in Sylvester order, in place."""
     span = min(len(block), _CACHED_SPAN)
@@ -94,7 +94,7 @@ def _transform(block: Floats) -> None:
     _butterflies(block, span)
 
 
-@kernel
+@inner
 def _transform_eights(v: Floats) -> None:
     """The first three stages, whose strides are too short for `_butterflies` to vectorise."""
     for group in range(len(v) // 8):
@@ -107,7 +107,7 @@ def _transform_eights(v: Floats) -> None:
         v[i + 4], v[i + 5], v[i + 6], v[i + 7] = b0 - b4, b1 - b5, b2 - b6, b3 - b7
 
 
-@kernel
+@inner
 def _butterflies(v: Floats, stride: int) -> None:
     """Every stage from `stride` up, two in each pass over memory while two remain."""
     while 4 * stride <= len(v):

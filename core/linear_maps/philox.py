@@ -5,7 +5,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-from core.compiler import kernel
+from core.compiler import inner, kernel
 from core.linear_maps.dense import Dense
 from onebit_protocol.folds import entry_size
 
@@ -15,7 +15,7 @@ _SCALE = float(np.mean(QUANTILES.astype(float) ** 2) ** -0.5)
 _QUANTILE_PAIRS = QUANTILES[np.arange(1 << 16, dtype=np.uint16).view(np.uint8)].view(np.uint16)
 
 
-@kernel
+@inner
 def _fill_stream(seed: np.uint64, row: int, tag: int, words: NDArray[np.uint64]) -> None:
     """Write blocks 0, 1, … as two 64-bit words each: the wire's byte order on a little-endian host."""
     low, half = np.uint64(0xFFFFFFFF), np.uint64(32)

@@ -1,11 +1,14 @@
 """A = ΦΨ, the map from a signal's coefficients to its measurements."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from core.arrays import Floats, Indices
 from core.bases import Basis
+from core.linear_maps import wavelets
 from core.linear_maps.operator import Operator, Tight
 from core.linear_maps.table import Table, make_table, transpose_columns
 
@@ -20,6 +23,8 @@ class System:
         # A user's own operator or basis need not declare anything.
         self.tight: Tight | None = getattr(phi, "tight", None)
         self.is_random: bool = getattr(phi, "is_random", True)
+        self.analyse, self.synthesise = _transforms(basis)
+        """The basis's own, or faster ones, for one float32 vector."""
         entries: Table | None = getattr(phi, "table", None)
         self._plain = entries if getattr(basis, "is_identity", False) else None
         self._to_merge = entries if self._plain is None and self.m * self.n <= _LARGEST_MERGED else None
@@ -30,10 +35,10 @@ class System:
         return self.phi.nbytes + (8 * self.m * self.n if self._to_merge else 0)
 
     def forward(self, coefficients: Floats) -> Floats:
-        return self.phi.forward(self.basis.synthesise(coefficients))
+        return self.phi.forward(self.synthesise(coefficients))
 
     def adjoint(self, weights: Floats) -> Floats:
-        return self.basis.analyse(self.phi.adjoint(weights))
+        return self.analyse(self.phi.adjoint(weights))
 
     def columns(self, wanted: Indices) -> Floats:
         """The wanted columns of A, one in each row of the result."""
@@ -49,3 +54,12 @@ class System:
             rows = self.basis.analyse(self._to_merge.rows.astype(np.float32))
             return make_table(np.ascontiguousarray(rows), self._to_merge.scale)
         return self._plain
+
+
+def _transforms(basis: Any) -> tuple[Callable[[Floats], Floats], Callable[[Floats], Floats]]:
+    if not hasattr(basis, "taps"):
+        return basis.analyse, basis.synthesise
+    return (
+        lambda signal: wavelets.analyse(basis.taps, basis.levels, np.asarray(signal, np.float32)),
+        lambda values: wavelets.synthesise(basis.taps, basis.levels, np.asarray(values, np.float32)),
+    )

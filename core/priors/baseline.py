@@ -9,6 +9,8 @@ import numpy as np
 
 from core.arrays import Floats
 from core.bases import Basis
+from core.compiler import kernel
+from core.elementary import f32
 from core.priors import Prior
 from core.priors.sparse import shrink
 
@@ -24,23 +26,36 @@ def constant_in(basis: Basis) -> Floats | None:
 
 class OnBaseline:
     def __init__(self, prior: Prior, constant: Floats) -> None:
-        self._prior, self.constant, self._squares = prior, constant, constant**2
+        self._prior, self.constant = prior, constant
         self.level = self.variance = self.activity = 0.0
         """The posterior of b: its mean, its variance, and the probability that it is not zero."""
 
     def denoise(self, view: Floats, noise: float) -> tuple[Floats, Floats]:
-        rest = view - np.float32(self.level) * self.constant
+        rest = np.asarray(view - self.level * self.constant, f32)
         means, variances = self._prior.denoise(rest, noise)
-        # A coefficient that follows its own view says nothing of b. One that is surely zero says most.
-        stiffness = np.maximum(1 - variances / np.float32(noise), 0)
-        share = max(float(self._squares @ stiffness), 1e-3)
-        seen = self.level + float(self.constant @ (rest - means)) / share
-        earlier = self.level
-        self.level, self.variance, self.activity = shrink(seen, noise / share, _CHANCE, _VARIANCE)
-        moved = np.float32(earlier) + np.float32(self.level - earlier) * stiffness
-        return means + moved * self.constant, variances + np.float32(
-            self.variance
-        ) * stiffness * self._squares
+        self.level, self.variance, self.activity = _lay_on(
+            means, variances, rest, noise, self.constant, self.level
+        )
+        return means, variances
 
     def is_plainly_right(self) -> bool:
         return self._prior.is_plainly_right()
+
+
+@kernel
+def _lay_on(
+    means: Floats, variances: Floats, rest: Floats, noise: float, constant: Floats, earlier: float
+) -> tuple[float, float, float]:
+    """Returns the posterior of b, and adds it to the means and variances of the rest, in place."""
+    share, missed, precision = f32(0), f32(0), f32(1 / noise)
+    for j in range(len(rest)):
+        # A coefficient that follows its own view says nothing of b. One that is surely zero says most.
+        share += constant[j] * constant[j] * max(f32(1) - variances[j] * precision, f32(0))
+        missed += constant[j] * (rest[j] - means[j])
+    weight = max(np.float64(share), 1e-3)
+    level, variance, activity = shrink(earlier + missed / weight, noise / weight, _CHANCE, _VARIANCE)
+    for j in range(len(rest)):
+        stiffness = max(f32(1) - variances[j] * precision, f32(0))
+        means[j] += (f32(earlier) + f32(level - earlier) * stiffness) * constant[j]
+        variances[j] += f32(variance) * stiffness * constant[j] * constant[j]
+    return level, variance, activity

@@ -5,7 +5,10 @@ import math
 import numpy as np
 
 from core.arrays import Floats
-from core.compiler import kernel
+from core.compiler import inner, kernel
+from core.elementary import exp, f32
+
+_MOST_DOUBT = 0.15
 
 
 class SparsePrior:
@@ -18,21 +21,30 @@ class SparsePrior:
 
     def denoise(self, view: Floats, noise: float) -> tuple[Floats, Floats]:
         self.view = view
-        means, variances, self.density = _denoise(view, noise, self.density, self.activity)
+        means, variances, self.density = _denoise(np.asarray(view, f32), noise, self.density, self.activity)
         return means, variances
 
     def is_plainly_right(self) -> bool:
         """A signal that is only compressible leaves many coefficients in doubt."""
-        doubt = float(self.activity @ (1 - self.activity)) / (self.density * len(self.activity))
-        return doubt < 0.12 and self.density < 0.05
+        return self._doubt() < 0.12 and self.density < 0.05
+
+    def may_suit(self, view: Floats, noise: float) -> bool:
+        """Judged on the view that another prior ended with, for a small part of the cost of a solve."""
+        trial = SparsePrior(len(view), self.density * len(view))
+        for _ in range(6):
+            trial.denoise(view, noise)
+        return trial._doubt() < _MOST_DOUBT
+
+    def _doubt(self) -> float:
+        return float(self.activity @ (1 - self.activity)) / (self.density * len(self.activity))
 
 
-@kernel
+@inner
 def _bounded(active: float, n: int) -> float:
     return min(max(active, 0.5) / n, 0.99)
 
 
-@kernel
+@inner
 def shrink(view: float, noise: float, density: float, slab: float) -> tuple[float, float, float]:
     """The posterior mean, variance and activity of x, from view = x + N(0, noise)."""
     gain = slab / (slab + noise)
@@ -44,11 +56,19 @@ def shrink(view: float, noise: float, density: float, slab: float) -> tuple[floa
 
 @kernel
 def _denoise(view: Floats, noise: float, density: float, activity: Floats) -> tuple[Floats, Floats, float]:
+    """`shrink` in float32, so that it vectorises."""
     n = len(view)
-    means, variances = np.empty(n, np.float32), np.empty(n, np.float32)
-    active = 0.0
+    means, variances = np.empty(n, f32), np.empty(n, f32)
+    # Signs carry no scale, so the active coefficients' variance is the one that gives x unit norm.
+    slab = 1 / (n * density)
+    gain, odds_against = (
+        f32(slab / (slab + noise)),
+        f32((1 - density) / density * math.sqrt(1 + slab / noise)),
+    )
+    rate, least, active = f32(-0.5 * gain / noise), f32(gain * noise), f32(0)
     for j in range(n):
-        # Signs carry no scale, so the active coefficients' variance is the one that gives x unit norm.
-        means[j], variances[j], activity[j] = shrink(view[j], noise, density, 1 / (n * density))
-        active += activity[j]
-    return means, variances, _bounded(active, n)
+        odds, mean = odds_against * exp(max(rate * view[j] * view[j], f32(-60))), gain * view[j]
+        chance = f32(1) / (f32(1) + odds)
+        means[j], variances[j] = chance * mean, chance * (least + odds * chance * mean * mean)
+        activity[j], active = chance, active + chance
+    return means, variances, _bounded(np.float64(active), n)

@@ -6,30 +6,23 @@ out. The factor u is drawn from a fixed grid, which gives heavy tails. Both b an
 grid are learned from the frame.
 """
 
-from typing import NamedTuple
+from functools import lru_cache
 
 import numpy as np
 
 from core.arrays import Floats, Indices
-from core.compiler import kernel
+from core.compiler import inner, kernel
+from core.elementary import exp, f32, log
 
 _HALF_WIDTHS = (1, 3, 10, 40, 200)
 _NEIGHBOURHOODS = len(_HALF_WIDTHS) + 1
 _FACTORS = (4.0 ** np.arange(-3, 4)).astype(np.float32)
+_EVEN = np.append(np.full(_NEIGHBOURHOODS, 1 / _NEIGHBOURHOODS), 0.0)
 _RIDGE = 10.0
 """How firmly b is held to equal weights, in units of Fisher information."""
 _NUDGE = 0.02
+_RUN, _CLEARLY = 16, 6.0
 _WARY_RIDGE, _WARY_SHARE = 40.0, 0.12
-
-
-class _Shrinkage(NamedTuple):
-    """The posterior of each coefficient. A gain is the factor that takes its view to its mean."""
-
-    features: Floats
-    shares: Floats
-    gain: Floats
-    squared_gain: Floats
-    energies: Floats
 
 
 class SpectrumPrior:
@@ -37,120 +30,174 @@ class SpectrumPrior:
     signs little, but stalls folded ones. A `wary` prior mixes in the energy that the view itself shows."""
 
     def __init__(self, bands: tuple[int, ...], wary: bool = False) -> None:
-        self._bands, self._wary = np.array(bands), wary
-        self._even = np.append(np.full(_NEIGHBOURHOODS, 1 / _NEIGHBOURHOODS), 0.0)
-        self._exponents = self._even.copy()
+        self._bands, self._wariness = np.array(bands), _WARY_SHARE if wary else 0.0
+        self._exponents, self._weights = _EVEN.copy(), np.exp(-0.5 * (np.log(_FACTORS) / 2) ** 2)
         self._ridge = np.append(np.full(_NEIGHBOURHOODS, _WARY_RIDGE if wary else _RIDGE), 0.0)
-        self._weights = np.exp(-0.5 * (np.log(_FACTORS) / 2) ** 2)
-        self._probe = np.sign(np.random.RandomState(0).randn(bands[-1])).astype(np.float32)
+        self._probe = _probe(bands[-1])
         self._energies: list[Floats] = []
 
     def denoise(self, view: Floats, noise: float) -> tuple[Floats, Floats]:
         # A coefficient raises its neighbours' variances, and they its own. Message passing must know
         # of that echo, which has no formula, so a twin that sees a nudged view measures it.
-        nudge = _NUDGE * noise**0.5
-        views = view, view + nudge * self._probe
+        nudge, view = _NUDGE * noise**0.5, np.asarray(view, f32)
+        nudged = view + nudge * self._probe
         if not self._energies:
-            self._energies = [v**4 / (v**2 + 6 * noise) + 0.02 * noise for v in views]
-        own, twin = (self._shrink(v, noise, e) for v, e in zip(views, self._energies, strict=True))
-        self._energies = [own.energies, twin.energies]
-        means = own.gain * view
-        variances = np.maximum(own.energies - means**2, noise * own.gain)
-        response = float(self._probe @ (twin.gain * views[1] - means)) * noise / nudge
-        self._learn(own, view**2 / noise)
+            self._energies = [(v * v) ** 2 / (v * v + 6 * noise) + 0.02 * noise for v in (view, nudged)]
+        features = np.empty((_NEIGHBOURHOODS + 1, len(view)), f32)
+        twin_gain, _, _ = self._shrink(nudged, noise, self._energies[1], features)
+        gain, squared_gain, shares = self._shrink(view, noise, self._energies[0], features)
+        means = gain * view
+        variances = np.maximum(self._energies[0] - means * means, noise * gain)
+        response = float(self._probe @ (twin_gain * nudged - means)) * noise / nudge
+
+        # EM for the grid's weights, and a step of Fisher scoring for b.
+        self._weights = (shares + f32(0.1)) / len(view)
+        _learn(self._exponents, self._ridge, features, view, noise, gain, squared_gain)
         return means, variances * min(max(response / float(variances.sum()), 1.0), 3.0)
 
     def is_plainly_right(self) -> bool:
         return False
 
-    def _shrink(self, view: Floats, noise: float, energies: Floats) -> _Shrinkage:
-        if self._wary:
-            shown = view * view - np.float32(noise)
-            energies = np.maximum(
-                energies + np.float32(_WARY_SHARE) * (shown - energies), np.float32(0.3) * energies
-            )
-        # NumPy's exp and log are vectorised and Numba's are not, so they stand between the kernels.
-        features = _mean_energies(energies, self._bands)
-        np.log(np.maximum(features, 1e-9, out=features), out=features)
-        features[-1] = 1
-        ratios = np.exp(np.clip(self._exponents.astype(np.float32) @ features, -25, 25))
-        ratios /= len(view) * noise
-        power = view * view / np.float32(noise)
-        shares = _log_likelihoods(ratios, power)
-        gain, squared_gain = _average_gains(np.exp(shares, out=shares), ratios, self._weights)
-        return _Shrinkage(
-            features, shares.sum(axis=1), gain, squared_gain, noise * (gain + squared_gain * power)
-        )
+    def _shrink(
+        self, view: Floats, noise: float, energies: Floats, features: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Updates the `energies`, and fills in the `features`."""
+        if self._wariness:
+            shown = view * view - noise
+            np.maximum(energies + self._wariness * (shown - energies), 0.3 * energies, out=energies)
+        _describe(energies, self._bands, features)
+        return _posterior(view, noise, features, self._exponents, self._weights, energies)
 
-    def _learn(self, posterior: _Shrinkage, power: Floats) -> None:
-        """EM for the grid's weights, and a step of Fisher scoring for b."""
-        features, shares, gain, squared_gain, _ = posterior
-        self._weights = (shares + 0.1) / len(power)
-        score = features @ ((gain - squared_gain) * power - gain) / 2 - self._ridge * (
-            self._exponents - self._even
-        )
-        information = (features * squared_gain) @ features.T / 2 + np.diag(self._ridge + 1)
-        self._exponents += np.clip(np.linalg.solve(information, score), -0.5, 0.5)
+
+def is_clustered(view: Floats) -> bool:
+    """Whether, in a view with unit noise, runs of neighbours differ in energy by far more than chance."""
+    runs = np.log1p(np.square(view[: len(view) // _RUN * _RUN])).reshape(-1, _RUN)
+    if len(runs) < 8:
+        return False
+    return bool(_RUN * runs.mean(axis=1).var() > runs.var() * (1 + _CLEARLY * (2 / len(runs)) ** 0.5))
+
+
+@lru_cache(maxsize=4)
+def _probe(n: int) -> Floats:
+    return np.sign(np.random.RandomState(0).randn(n)).astype(f32)
 
 
 @kernel
-def _log_likelihoods(ratios: Floats, power: Floats) -> Floats:
-    """The exponent of each view's density under each factor, less that under the largest.
-
-    `ratios` are the variances before the factor, and `power` the squared views, both over the noise.
-    """
-    one, out = np.float32(1), np.empty((len(_FACTORS), len(ratios)), np.float32)
-    for row, factor in enumerate(_FACTORS):
-        for j in range(len(ratios)):
-            excess = one / (one + _FACTORS[-1] * ratios[j]) - one / (one + factor * ratios[j])
-            out[row, j] = max(excess * power[j] * np.float32(0.5), np.float32(-40))
-    return out
-
-
-@kernel
-def _average_gains(shares: Floats, ratios: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Turn likelihoods into each factor's posterior share, in place. Returns E[gain] and E[gain²]."""
-    one, total = np.float32(1), np.zeros_like(ratios)
-    gain, squared_gain = np.zeros_like(ratios), np.zeros_like(ratios)
-    for row, factor in enumerate(_FACTORS):
-        share, weight = shares[row], weights[row]
-        for j in range(len(ratios)):
-            loss = one / (one + factor * ratios[j])
-            share[j] *= np.sqrt(loss) * weight
-            total[j] += share[j]
-    for row, factor in enumerate(_FACTORS):
-        share = shares[row]
-        for j in range(len(ratios)):
-            own = factor * ratios[j] / (one + factor * ratios[j])
-            share[j] /= total[j]
-            gain[j] += share[j] * own
-            squared_gain[j] += share[j] * own * own
-    return gain, squared_gain
-
-
-@kernel
-def _mean_energies(energies: Floats, bands: Indices) -> Floats:
-    """A row for each neighbourhood, and a spare one. A flat spectrum of unit norm gives 1 throughout."""
-    n = len(energies)
-    means, sums = np.ones((_NEIGHBOURHOODS + 1, n), np.float32), np.zeros(n + 1)
+def _posterior(
+    view: Floats, noise: float, features: Floats, exponents: Floats, weights: Floats, energies: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """E[gain], E[gain²] and each factor's total share. A gain is what takes a view to its mean."""
+    n, one = len(view), f32(1)
+    # `ratios` are the variances before the factor, and `power` the squared views, both over the noise.
+    ratios, power, total = np.zeros(n, f32), np.empty(n, f32), np.zeros(n, f32)
+    shares, gain, squared_gain = np.empty((len(_FACTORS), n), f32), np.zeros(n, f32), np.zeros(n, f32)
+    for row in range(len(features)):
+        exponent, feature = f32(exponents[row]), features[row]
+        for j in range(n):
+            ratios[j] += exponent * feature[j]
     for j in range(n):
-        sums[j + 1] = sums[j] + n * np.float64(energies[j])
+        ratios[j] = exp(min(max(ratios[j], f32(-25)), f32(25))) * f32(1 / (n * noise))
+        power[j] = view[j] * view[j] * f32(1 / noise)
+        energies[j] = one / (one + _FACTORS[-1] * ratios[j])  # for now, the least that any factor loses
+    for row in range(len(_FACTORS)):
+        factor, weight, share = _FACTORS[row], weights[row], shares[row]
+        for j in range(n):
+            loss = one / (one + factor * ratios[j])
+            own = factor * ratios[j] * loss
+            found = weight * np.sqrt(loss) * exp(max((energies[j] - loss) * power[j] * f32(0.5), f32(-40)))
+            share[j], total[j] = found, total[j] + found
+            gain[j], squared_gain[j] = gain[j] + found * own, squared_gain[j] + found * own * own
+    for j in range(n):
+        total[j] = one / total[j]
+        gain[j], squared_gain[j] = gain[j] * total[j], squared_gain[j] * total[j]
+        energies[j] = f32(noise) * (gain[j] + squared_gain[j] * power[j])
+    sums = np.empty(len(_FACTORS), f32)
+    for row in range(len(_FACTORS)):
+        sums[row] = _dot(shares[row], total)
+    return gain, squared_gain, sums
+
+
+@kernel
+def _learn(
+    exponents: Floats,
+    ridge: Floats,
+    features: Floats,
+    view: Floats,
+    noise: float,
+    gain: Floats,
+    squared_gain: Floats,
+) -> None:
+    """Solves information · step = score, by elimination on the two side by side."""
+    rows, n = features.shape
+    system, weights = np.empty((rows, rows + 1)), np.empty(n, f32)
+    for j in range(n):
+        weights[j] = (gain[j] - squared_gain[j]) * view[j] * view[j] * f32(1 / noise) - gain[j]
+    for row in range(rows):
+        system[row, rows] = _dot(features[row], weights) / 2 - ridge[row] * (exponents[row] - _EVEN[row])
+    for row in range(rows):
+        feature = features[row]
+        for j in range(n):
+            weights[j] = feature[j] * squared_gain[j]
+        for other in range(row + 1):
+            system[row, other] = system[other, row] = _dot(features[other], weights) / 2
+        system[row, row] += ridge[row] + 1
+    for pivot in range(rows):
+        for row in range(rows):
+            factor = system[row, pivot] / system[pivot, pivot] if row != pivot else 0.0
+            for column in range(rows + 1):
+                system[row, column] -= factor * system[pivot, column]
+    for row in range(rows):
+        exponents[row] += min(max(system[row, rows] / system[row, row], -0.5), 0.5)
+
+
+@inner
+def _dot(a: Floats, b: Floats) -> f32:
+    total = f32(0)
+    for j in range(len(a)):
+        total += a[j] * b[j]
+    return total
+
+
+@kernel
+def _describe(energies: Floats, bands: Indices, features: Floats) -> None:
+    """Each neighbourhood's log mean energy, which is 0 for a flat spectrum of unit norm; and a row of 1."""
+    n, widest, sums = len(energies), _HALF_WIDTHS[-1], np.zeros(len(energies) + 1)
+    running, padded = 0.0, np.empty(n + 2 * widest + 1)
+    for j in range(n):
+        running += n * np.float64(energies[j])
+        sums[j + 1] = running
     for band in range(len(bands) - 1):
         start, stop = bands[band], bands[band + 1]
-        for row, half in enumerate(_HALF_WIDTHS):
-            for j in range(start, stop):
-                low, high = max(start, j - half), min(stop, j + half + 1)
-                if high > low + 1:
-                    means[row, j] = ((sums[high] - sums[j + 1]) + (sums[j] - sums[low])) / (high - low - 1)
-        for j in range(start, stop):
+        for k in range(stop - start + 2 * widest + 1):  # so that a window may hang over its band's ends
+            padded[k] = sums[min(max(start + k - widest, start), stop)]
+        for row in range(len(_HALF_WIDTHS)):
+            _average_around(padded, _HALF_WIDTHS[row], features[row, start:stop])
+        for k in range(stop - start):
             # Within their levels, the parent of detail k is k // 2, and its children are 2k and 2k + 1.
-            total, count, k = 0.0, 0, j - start
+            total, count = 0.0, 0
             if band >= 2:
-                above = bands[band - 1]
-                low, high = above + max(0, (k - 1) // 2), min(start, above + (k + 1) // 2 + 1)
+                low, high = (
+                    bands[band - 1] + max(0, (k - 1) >> 1),
+                    min(start, bands[band - 1] + ((k + 3) >> 1)),
+                )
                 total, count = sums[high] - sums[low], high - low
             if band >= 1 and stop < n:
                 low, high = stop + max(0, 2 * k - 1), min(bands[band + 2], stop + 2 * k + 3)
                 total, count = total + (sums[high] - sums[low]), count + high - low
-            means[_NEIGHBOURHOODS - 1, j] = total / count if count else means[1, j]
-    return means
+            features[_NEIGHBOURHOODS - 1, start + k] = (
+                f32(total) / f32(count) if count else features[1, start + k]
+            )
+    for row in range(_NEIGHBOURHOODS + 1):
+        feature = features[row]
+        for j in range(n):
+            feature[j] = log(max(feature[j], f32(1e-9))) if row < _NEIGHBOURHOODS else f32(1)
+
+
+@inner
+def _average_around(sums: Floats, half: int, out: Floats) -> None:
+    """Of up to `half` neighbours on each side, without the middle one."""
+    at, last = _HALF_WIDTHS[-1], f32(len(out) - 1)
+    low, before, after, high = sums[at - half :], sums[at:], sums[at + 1 :], sums[at + half + 1 :]
+    for j in range(len(out)):
+        count = min(f32(np.int32(j)), f32(half)) + min(last - f32(np.int32(j)), f32(half))
+        out[j] = f32((high[j] - after[j]) + (before[j] - low[j])) / count if count else f32(1)

@@ -18,6 +18,7 @@ from core.theory import snr_db
 from onebit.commands.serve import require_unix
 from onebit.commands.terminal import ApiKey, check_plot_target, say
 from onebit.library.client import Client
+from onebit.library.cores import usable_cores
 from onebit.library.encoder import Frame, measure
 from onebit_protocol.answers import Result
 
@@ -50,14 +51,21 @@ def demo(
     ecg = pywt.data.ecg()
     runs = []
     with _service(url) as address, Client(address, api_key, patience=5) as client:
-        for link, share in _LINKS.items():
-            for decoder, (folds, settings) in _DECODERS.items():
-                frame = measure(ecg, _BITS, _SEED, folds=folds)
-                result = client.solve(_flipped(frame, share), basis=_BASIS, **settings)
-                runs.append(_Run(link, decoder, result, snr_db(ecg - frame.offset, result.estimate)))
+        frames = {
+            folds: measure(ecg, _BITS, _SEED, generator="hadamard", folds=folds)
+            for folds in {folds for folds, _ in _DECODERS.values()}
+        }
+        jobs = {  # all at once, so that each solver process compiles a part
+            (link, decoder): client.submit(_flipped(frames[folds], share), basis=_BASIS, **settings)
+            for link, share in _LINKS.items()
+            for decoder, (folds, settings) in _DECODERS.items()
+        }
+        for (link, decoder), job in jobs.items():
+            result = client.result(job.id)
+            runs.append(_Run(link, decoder, result, snr_db(ecg - frames[0].offset, result.estimate)))
     typer.echo(
         f"An ECG of {len(ecg)} samples ({2 * len(ecg)} bytes as int16) "
-        f"was sent as {len(frame.signs)} bytes of signs."
+        f"was sent as {len(frames[0].signs)} bytes of signs."
     )
     Console().print(_table(runs))
     _plot(ecg, runs, out)
@@ -75,11 +83,11 @@ def _service(url: str | None) -> Iterator[str]:
     # The demo's stack is its own: it must not join a deployment that the environment describes.
     for name in [name for name in os.environ if name.startswith("ONEBIT_")]:
         del os.environ[name]
-    os.environ["ONEBIT_LOG_LEVEL"] = "ERROR"
-    say("Starting the API, a Celery worker and Valkey. The first start compiles, which takes a minute.")
+    os.environ.update(ONEBIT_LOG_LEVEL="ERROR", ONEBIT_WARM_UP="false")
+    say("Starting the API, a Celery worker and Valkey. The first start compiles, which takes some seconds.")
     with (
         tempfile.TemporaryDirectory(prefix="onebit-demo-") as data,
-        run_stack("127.0.0.1", 0, Path(data), 1, say) as stack,
+        run_stack("127.0.0.1", 0, Path(data), min(usable_cores(), 2), say) as stack,
     ):
         if not stack.wait_until_ready():
             raise typer.Abort

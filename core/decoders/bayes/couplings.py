@@ -1,5 +1,6 @@
 """Ways to carry messages through A, each right for one kind of matrix."""
 
+import math
 from typing import Protocol
 
 import numpy as np
@@ -9,6 +10,8 @@ from core.bit_rules import Reply
 from core.linear_maps.system import System
 
 _DAMPING = 0.7
+_NEGLIGIBLE = 0.1
+"""Of the slopes' root mean square. Those below it hold about a thousandth of their energy."""
 
 
 class Coupling(Protocol):
@@ -42,11 +45,16 @@ class IndependentCoupling:
         self._slopes += damping * (reply.slopes - self._slopes)
         self._curvature += damping * (reply.curvature - self._curvature)
         noise = 1 / (self.rows * self._curvature)
-        return self._means + noise * self._system.adjoint(self._slopes), noise
+        return self._means + noise * self._system.adjoint(_that_matter(self._slopes)), noise
 
     def predict(self, means: Floats, variance: float) -> tuple[Floats, float]:
         self._means += _DAMPING * (means - self._means)
         return self._system.forward(means) - variance * self._slopes, variance
+
+
+def _that_matter(slopes: Floats) -> Floats:
+    """Most bits are soon foretold, and their rows need not be read."""
+    return slopes * (np.abs(slopes) > _NEGLIGIBLE * math.sqrt(float(slopes @ slopes) / len(slopes)))
 
 
 class SpectralCoupling:
@@ -58,7 +66,7 @@ class SpectralCoupling:
     """
 
     def __init__(self, system: System) -> None:
-        phi, self._basis, self._n = system.phi, system.basis, system.n
+        phi, self._system, self._n = system.phi, system, system.n
         self._adjoint, self._spectrum = phi.adjoint, phi.spectrum
         self.rows = system.tight.rows if system.tight else phi.m
         self._forward = (system.tight or phi).forward
@@ -82,13 +90,13 @@ class SpectralCoupling:
         self._pulled_back = self._adjoint(self._bits)
         correction, learned = self._solve()
         noise = (1 - learned) / (learned * self._signal_precision)
-        self._view = self._basis.analyse(self._signal + correction / learned), noise
+        self._view = self._system.analyse(self._signal + correction / learned), noise
         return self._view
 
     def predict(self, means: Floats, variance: float) -> tuple[Floats, float]:
         view, noise = self._view
         kept = min(variance / (self._n * noise), 0.99)
-        signal = self._basis.synthesise((means - kept * view) / (1 - kept))
+        signal = self._system.synthesise((means - kept * view) / (1 - kept))
         own_variance = noise * kept / (1 - kept)
         self._signal = self._signal + _DAMPING * (signal - self._signal)
         self._signal_precision = 1 / (_DAMPING * own_variance + (1 - _DAMPING) / self._signal_precision)

@@ -14,7 +14,7 @@ import numpy as np
 from core.arrays import Floats, Signs
 from core.bit_rules import BitRule, Channel
 from core.bit_rules.sign import SIGN, weigh_bit
-from core.compiler import kernel
+from core.compiler import inner, kernel
 from core.decoders.bayes.passing import Posterior
 from core.linear_maps.system import System
 from core.priors.baseline import OnBaseline
@@ -148,7 +148,7 @@ def _propagate(
     return mean_x, mean_variances / max(1 - overstated / claimed, 0.3)
 
 
-@kernel
+@inner
 def _fit_factor(p: float, edge: float, variance: float, channel: Channel) -> tuple[float, float, float]:
     """The Gaussian factor that moves the prediction N(p, variance) as the bit does.
 
@@ -161,7 +161,7 @@ def _fit_factor(p: float, edge: float, variance: float, channel: Channel) -> tup
     return precision, precision * p + slope / (1 - bend * variance), lost
 
 
-@kernel
+@inner
 def _solve_sure(
     columns: Floats, weights: Floats, pulls: Floats, slab: float, white: Floats, x: Floats, variances: Floats
 ) -> None:
@@ -195,7 +195,7 @@ def _solve_sure(
             variances[j] += (inverse[k, j] - along * x[j]) ** 2
 
 
-@kernel
+@inner
 def _information(column: Floats, weights: Floats, white: Floats, scratch: Floats) -> float:
     """What the bits say about one more coefficient, less what the sure ones could explain instead."""
     for i in range(len(column)):
@@ -206,7 +206,7 @@ def _information(column: Floats, weights: Floats, white: Floats, scratch: Floats
     return max(information, 1e-6)
 
 
-@kernel
+@inner
 def _dot(a: Floats, b: Floats) -> float:
     total = 0.0
     for i in range(len(a)):
@@ -214,7 +214,7 @@ def _dot(a: Floats, b: Floats) -> float:
     return total
 
 
-@kernel
+@inner
 def _add(total: Floats, weight: float, part: Floats) -> None:
     for i in range(len(total)):
         total[i] += weight * part[i]

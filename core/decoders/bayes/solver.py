@@ -15,9 +15,11 @@ from core.decoders.bayes.calibration import hidden_variance
 from core.decoders.bayes.passing import Posterior, pass_messages
 from core.decoders.bayes.refinement import refine
 from core.linear_maps.system import System
-from core.priors import PROFILE, candidates
+from core.priors import PROFILE, Candidate, Prior, candidates
 from core.priors.baseline import OnBaseline, constant_in
 from core.priors.sparse import SparsePrior
+from core.priors.spectrum import is_clustered
+from core.reliability import plain_rows
 from core.results import Coefficients
 
 _TOLERANCE, _CLIMBING_TOLERANCE = 2e-3, 5e-3
@@ -27,9 +29,17 @@ _CLEAR = 3.0
 
 
 def solve(system: System, y: Signs, options: Options, rule: BitRule = SIGN) -> Steps[Fit]:
-    runs, iterations, constant = [], 0, constant_in(system.basis)
-    for index, candidate in enumerate(tried := candidates(system.basis, options)):
+    runs: list[tuple[Candidate, Prior, Posterior, OnBaseline | None]] = []
+    iterations, constant = 0, constant_in(system.basis)
+    for index, candidate in enumerate(tried := _in_order(system, y, options)):
         prior, left = candidate.make(system.basis, options), options.max_iterations - iterations
+        if (
+            candidate.has_zeros
+            and runs
+            and runs[0][2].view
+            and not cast(SparsePrior, prior).may_suit(*runs[0][2].view)
+        ):
+            continue
         baseline = None if constant is None or candidate is PROFILE else OnBaseline(prior, constant)
         # No prior takes the share of those after it, in case it is the wrong one.
         most, tolerance = (
@@ -55,6 +65,13 @@ def solve(system: System, y: Signs, options: Options, rule: BitRule = SIGN) -> S
     beneath = 0.0 if baseline is None else baseline.level * baseline.constant
     is_sparse = candidate.has_zeros and prior.is_plainly_right()
     return _fit(posterior, iterations, hidden, beneath, is_sparse, candidate is PROFILE)
+
+
+def _in_order(system: System, y: Signs, options: Options) -> list[Candidate]:
+    """The sparse prior goes first, unless the bits already look like a recording's."""
+    signs = (plain_rows(y) if options.folds else y).astype(np.float32)
+    is_recording = is_clustered(system.adjoint(signs) / math.sqrt(max(float(signs @ signs), 1)))
+    return sorted(candidates(system.basis, options), key=lambda each: each.has_zeros == is_recording)
 
 
 def _with_progress(passes: Generator[None, None, Posterior], start: float, end: float) -> Steps[Posterior]:

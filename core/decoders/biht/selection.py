@@ -4,10 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.arrays import Floats, Indices, Signs
-from core.compiler import kernel
+from core.compiler import inner, kernel
+
+_SPARE, _MOST_TRIALS = 8, 24
 
 
-@kernel
+@inner
 def _list_flagged(flags: NDArray[np.uint8], length: int, out: Indices) -> int:
     """Few flags are set, so whole words of them are passed over."""
     count = 0
@@ -40,10 +42,11 @@ def keep_largest(a: Floats, support: Indices, flags: NDArray[np.uint8], scratch:
     floor = np.float32(np.inf)
     for j in support:
         floor = min(floor, abs(a[j]))
+    floor = _raised(a, floor, len(support))
     for j in range(len(a)):
         flags[j] = abs(a[j]) >= floor
     candidates = scratch[: _list_flagged(flags, len(a), scratch)]
-    if len(candidates) <= len(support):
+    if len(candidates) < len(support):  # the iterate is no longer finite
         return
     sizes = np.empty(len(candidates), np.float32)
     for c in range(len(candidates)):
@@ -60,7 +63,34 @@ def keep_largest(a: Floats, support: Indices, flags: NDArray[np.uint8], scratch:
             count += 1
 
 
-@kernel
+@inner
+def _raised(a: Floats, floor: np.float32, k: int) -> np.float32:
+    """A floor that few more than K entries reach. Counting vectorises, and selecting among many does not."""
+    enough, count, energy = k + _SPARE + k // 8, _count_from(a, floor), np.float32(0)
+    for j in range(len(a) if count > enough else 0):
+        energy += a[j] * a[j]
+    low, high = floor, np.sqrt(energy / np.float32(k))
+    for _ in range(_MOST_TRIALS):
+        if count <= enough:
+            break
+        trial = low + (high - low) * np.float32(0.25)
+        reached = _count_from(a, trial)
+        if reached >= k:
+            low, count = trial, reached
+        else:
+            high = trial
+    return low
+
+
+@inner
+def _count_from(a: Floats, floor: np.float32) -> int:
+    count = np.int32(0)
+    for j in range(len(a)):
+        count = np.int32(count + (abs(a[j]) >= floor))
+    return np.int64(count)  # type: ignore[return-value]
+
+
+@inner
 def _kth_largest(values: Floats, k: int) -> float:
     """Hoare's selection, which reorders `values`. Numba's own takes seconds to compile, and allocates."""
     low, high = 0, len(values) - 1
