@@ -32,7 +32,7 @@ class Dense(Operator):
         return multiply(self.table.rows, x * np.float32(self.table.scale))
 
     def adjoint(self, weights: Floats) -> Floats:
-        rows = np.flatnonzero(weights)
+        (rows,) = (weights != 0).nonzero()  # far faster on booleans than on floats
         out = np.empty(self.n, np.float32)
         combine(self.table.rows, rows, weights[rows] * np.float32(self.table.scale), out)
         return out

@@ -46,14 +46,10 @@ class SpectrumPrior:
         features = np.empty((_NEIGHBOURHOODS + 1, len(view)), f32)
         twin_gain, _, _ = self._shrink(nudged, noise, self._energies[1], features)
         gain, squared_gain, shares = self._shrink(view, noise, self._energies[0], features)
-        means = gain * view
-        variances = np.maximum(self._energies[0] - means * means, noise * gain)
-        response = float(self._probe @ (twin_gain * nudged - means)) * noise / nudge
-
         # EM for the grid's weights, and a step of Fisher scoring for b.
         self._weights = (shares + f32(0.1)) / len(view)
         _learn(self._exponents, self._ridge, features, view, noise, gain, squared_gain)
-        return means, variances * min(max(response / float(variances.sum()), 1.0), 3.0)
+        return _moments(view, noise, gain, self._energies[0], self._probe, twin_gain, nudge)
 
     def is_plainly_right(self) -> bool:
         return False
@@ -115,6 +111,23 @@ def _posterior(
     for row in range(len(_FACTORS)):
         sums[row] = _dot(shares[row], total)
     return gain, squared_gain, sums
+
+
+@kernel
+def _moments(
+    view: Floats, noise: float, gain: Floats, energies: Floats, probe: Floats, twin_gain: Floats, nudge: float
+) -> tuple[Floats, Floats]:
+    """The means, and the variances raised to what the twin's response calls for."""
+    means, variances, total, response = np.empty_like(view), np.empty_like(view), f32(0), f32(0)
+    for j in range(len(view)):
+        means[j] = gain[j] * view[j]
+        variances[j] = max(energies[j] - means[j] * means[j], f32(noise) * gain[j])
+        total += variances[j]
+        response += probe[j] * (twin_gain[j] - gain[j]) * view[j] + f32(nudge) * twin_gain[j]
+    echo = f32(min(max(response * noise / nudge / total, 1.0), 3.0))
+    for j in range(len(view)):
+        variances[j] *= echo
+    return means, variances
 
 
 @kernel

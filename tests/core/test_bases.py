@@ -1,9 +1,13 @@
 import numpy as np
 import pytest
 import pywt
+from hypothesis import given
+from hypothesis import strategies as st
 
 from core.bases import WAVELETS, make_basis
 from core.errors import InvalidInputError
+from core.linear_maps import generate
+from core.linear_maps.system import System
 
 
 @pytest.mark.parametrize("name", ["identity", "dct", *sorted(WAVELETS)])
@@ -38,3 +42,11 @@ def test_dct_is_type_two():
 def test_a_refusal_says_what_would_do(name, n, advice):
     with pytest.raises(InvalidInputError, match=advice):
         make_basis(name, n)
+
+
+@given(st.sampled_from(["haar", "db2", "db3", "sym8", "coif5"]), st.integers(58, 700))
+def test_the_compiled_wavelets_are_pywavelets(name, n):
+    basis, x = make_basis(f"{name}-deep", n), np.random.default_rng(n).standard_normal(n, np.float32)
+    system = System(generate("direct", 0, n, n), basis)
+    assert system.analyse(x) == pytest.approx(basis.analyse(x), abs=1e-5)
+    assert system.synthesise(x) == pytest.approx(basis.synthesise(x), abs=1e-5)

@@ -5,7 +5,8 @@ import scipy.linalg
 from scipy.stats import norm
 
 from core.bases import make_basis
-from core.bit_rules.sign import weigh_bit
+from core.bit_rules import Channel
+from core.bit_rules.sign import reply, weigh_bit
 from core.bits import PackedSigns, pack
 from core.linear_maps import RANDOM_GENERATORS
 from core.linear_maps.system import System
@@ -104,3 +105,12 @@ def test_on_an_awkward_matrix_it_recovers_or_warns(make):
     result = Trial(x, System(from_matrix(phi), make_basis("identity", 200)), packed).solve()
     assert np.linalg.norm(result.estimate) == pytest.approx(1)
     assert snr_db(x, result.estimate) > 20 or result.warnings
+
+
+def test_the_vectorised_channel_agrees_with_the_exact_one():
+    rng = np.random.default_rng(0)
+    y, p = rng.integers(-1, 2, 5000).astype(np.int8), rng.standard_normal(5000, np.float32)
+    likelihoods, slopes, _ = np.array([weigh_bit(float(agreement), 0.09, 0.01) for agreement in y * p]).T
+    answer = reply(y, p, 0.09, Channel(0.01, 0.0))
+    assert answer.slopes == pytest.approx(y * slopes, abs=1e-3)
+    assert answer.evidence == pytest.approx(np.log(2 * likelihoods).sum(), rel=1e-4)

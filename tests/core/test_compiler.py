@@ -1,8 +1,10 @@
 import os
 import sys
 
+import numpy as np
 import pytest
 
+from core.elementary import exp, log
 from tests.support.tools import run
 
 _CALL = "from core.decoders.biht.losses import pull; print(pull(1, -2.0))"
@@ -25,3 +27,9 @@ def test_with_nowhere_to_write_it_compiles_at_every_start():
         "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
     }
     assert run(sys.executable, "-c", _CALL, env=os.environ | nowhere) == "2.0\n"
+
+
+def test_the_elementary_functions_agree_with_libm():
+    powers = np.linspace(-79, 79, 3001, dtype=np.float32)
+    assert [exp(x) for x in powers] == pytest.approx(np.exp(powers), rel=2e-5)
+    assert [log(x) for x in np.exp(powers)] == pytest.approx(powers, abs=1e-5)

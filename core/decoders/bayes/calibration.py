@@ -6,6 +6,7 @@ predicted as badly as the estimate is wrong. Noise before the comparator looks t
 """
 
 import math
+import statistics
 
 import numpy as np
 
@@ -40,4 +41,5 @@ def _excess(y: Signs, p: Floats, own: float, channel: Channel, rule: BitRule) ->
     while sizes[-1] < 4 and scores[-1] > max(scores) - _IMPLAUSIBLE_NATS:
         sizes.append(2 * sizes[-1])
         scores.append(rule.reply(y, p, sizes[-1], channel).evidence)
-    return float(np.average(sizes, weights=np.exp(np.array(scores) - max(scores)))) - own
+    weights = [math.exp(score - max(scores)) for score in scores]
+    return statistics.fmean(sizes, weights) - own

@@ -22,7 +22,7 @@ from core.priors.spectrum import is_clustered
 from core.reliability import plain_rows
 from core.results import Coefficients
 
-_TOLERANCE, _CLIMBING_TOLERANCE = 2e-3, 5e-3
+_TOLERANCE, _CLIMBING_TOLERANCE = 4e-3, 5e-3
 _USUAL_ITERATIONS = 15
 _CLEAR = 3.0
 """Standard deviations from zero at which a coefficient is listed in the support."""
