@@ -115,10 +115,9 @@ def one_batch() -> None:
             rows.append([f"onebit, {processes} solving", accuracy, took / 1000, f"{overhead:.0%}", *redis])
     with ProcessPoolExecutor(None, multiprocessing.get_context("spawn")) as pool:
         list(pool.map(_dense, signals[:4]))
-        estimates, took = timed(lambda: list(pool.map(_dense, signals)))
-    rows.append(
-        ["dense NumPy, all cores", np.mean(list(map(snr_db, signals, estimates))), took / 1000, "", "", ""]
-    )
+        estimates, took = timed(lambda: list(pool.map(_dense, signals[: _FRAMES // 10])))
+    accuracy, took = np.mean(list(map(snr_db, signals, estimates))), 10 * took
+    rows.append(["dense NumPy, all cores, from a tenth of them", accuracy, took / 1000, "", "", ""])
     head = [
         f"{_FRAMES} frames",
         "mean dB",

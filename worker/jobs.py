@@ -11,7 +11,7 @@ from core.arrays import Floats
 from core.bases import AUTO, DEEP, Shape
 from core.bits import BitOrder, PackedSigns
 from core.decoders import ALGORITHMS, Options
-from core.linear_maps import GENERATORS
+from core.linear_maps import EVERY_GENERATOR
 from onebit_protocol import known_to
 from onebit_protocol.answers import Status as Status
 from onebit_protocol.frames import FrameFields
@@ -93,7 +93,7 @@ class JobSettings(Phi):
     @property
     def is_light(self) -> bool:
         """Whether its Φ is made, and each slice of its solve done, in a small part of a second."""
-        is_transform = self.generator is not None and GENERATORS[self.generator].holds == "nothing"
+        is_transform = self.generator is not None and EVERY_GENERATOR[self.generator].holds == "nothing"
         return self.m + self.n <= 1 << 17 and (is_transform or self.m * self.n <= 1 << 22)
 
     @property

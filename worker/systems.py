@@ -23,7 +23,7 @@ from onebit_protocol.phi import Phi
 from worker.jobs import JobSettings
 
 _OBJECT_BYTES, _MOST_PROFILES, _MOST_THRESHOLDS = 4096, 128, 4
-_MOST_REMEMBERED = 4096
+_MOST_REMEMBERED, _NEWEST_BYTES = 4096, 8 << 20
 _LARGEST_RIVAL = 1 << 23
 _LONGEST_RIVAL = 1 << 18
 """Entries, and m + n, past which trying the other settings would cost far more than the job itself."""
@@ -44,7 +44,9 @@ class Systems:
         )
         self._oversized: dict[_Key, System] = {}
         """The last that was too large for the cache. Solving with it took that memory anyway."""
-        self._newest: dict[_Key, System] = {}
+        self._newest: LRUCache[_Key, System] = LRUCache(
+            min(budget_bytes, _NEWEST_BYTES), self._cache.getsizeof
+        )
         self._met: LRUCache[Phi, bool] = LRUCache(_MOST_REMEMBERED)
         """A seed that comes only once would push others out, and make each build touch cold memory."""
         self._read_matrix, self._read_profile = read_matrix, read_profile
@@ -80,8 +82,8 @@ class Systems:
             basis = make_basis(name, settings.n, settings.shape)
             system = System(phi or self._build(owner, settings.phi), basis)
             was_met, self._met[key[0]] = key[0] in self._met, True
-            if settings.is_light and settings.generator and not was_met:
-                self._newest = {key: system}
+            if settings.generator and not was_met and self._cache.getsizeof(system) <= self._newest.maxsize:
+                self._newest[key] = system
             elif self._cache.getsizeof(system) <= self._cache.maxsize:
                 self._cache[key] = system
             else:
@@ -93,15 +95,15 @@ class Systems:
         for name, generator in GENERATORS.items():
             if settings.seed is None or name == settings.generator or settings.seed >> generator.seed_bits:
                 continue
-            if not generator.is_random:
-                continue
             if generator.holds == "nothing" or settings.m * settings.n <= _LARGEST_RIVAL:
                 with suppress(OneBitError):  # this worker refuses that generator
                     yield name, self.get(owner, replace(settings, generator=name))
 
     def lengths(self, owner: str, settings: JobSettings) -> Iterator[System]:
         """The same generator and seed at each likely n that is cheap to try."""
-        for n in likely_lengths(settings.n) if settings.generator and not settings.shape else ():
+        for n in (
+            likely_lengths(settings.n) if settings.generator in GENERATORS and not settings.shape else ()
+        ):
             is_dense = GENERATORS[settings.generator or ""].holds != "nothing"
             if settings.m + n <= _LONGEST_RIVAL and not (is_dense and settings.m * n > _LARGEST_RIVAL):
                 with suppress(OneBitError):  # the basis does not take this n

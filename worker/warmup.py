@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from core.linear_maps import RANDOM_GENERATORS
+from core.linear_maps import GENERATORS
 from core.linear_maps.gaussian import default_stream_is_intact
 from core.simulation import draw_trial, sparse_signal
 from worker.logs import log
@@ -13,7 +13,7 @@ from worker.logs import log
 
 def warm_up() -> None:
     """Kernels are compiled for each type of array, so take every kind of matrix down every path."""
-    rng, generators = np.random.default_rng(0), list(RANDOM_GENERATORS)
+    rng, generators = np.random.default_rng(0), list(GENERATORS)
     if not default_stream_is_intact():
         log("this NumPy has changed its default stream: jobs with generator numpy will fail", logging.WARNING)
         generators.remove("numpy")

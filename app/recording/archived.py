@@ -7,7 +7,7 @@ import orjson
 from fastapi.concurrency import run_in_threadpool
 
 from app.service import Service
-from worker.archive.catalogue import Catalogue, read_catalogue
+from worker.archive.catalogue import Catalogue, by_boot, read_catalogue
 from worker.errors import UnavailableError
 from worker.store.schema import key
 from worker.store.timeline import Span
@@ -23,6 +23,10 @@ class Archived:
         self._service, self._device_id = service, device_id
         self._reader: Reader | None = None
         self.catalogue: Catalogue = {}
+        self._by_boot: dict[str, Catalogue] = {}
+
+    def files_of(self, span: Span) -> Catalogue:
+        return {name: file for name, file in self._by_boot.get(span.boot, {}).items() if file.part_of(span)}
 
     async def refresh(self) -> bool:
         """Returns whether the files have changed. Whatever had left Redis before this, they hold."""
@@ -30,35 +34,32 @@ class Archived:
             stored = await client.hgetall(key("files", device=self._device_id))
         if has_changed := {name.decode() for name in stored} != self.catalogue.keys():
             self.catalogue = read_catalogue(stored)
+            self._by_boot = by_boot(self.catalogue)
         return has_changed
 
     async def read(self, span: Span, columns: Sequence[str]) -> list[dict[str, Any]]:
-        if not any(file.part_of(span) for file in self.catalogue.values()):
+        if not self.files_of(span):
             return []
-        return await self._with_reader(lambda reader: reader.read(self.catalogue, span, columns))
+        return await self._with_reader(lambda reader: reader.read(self.files_of(span), span, columns))
 
     async def probe(self, spans: Sequence[Span]) -> None:
         """So that an archive that is away is a 503, and not a download that breaks off."""
-
-        def open_one(reader: "Reader") -> None:
-            if name := next(
-                (name for name, file in self.catalogue.items() if any(map(file.part_of, spans))), None
-            ):
-                reader.open(name)
-
-        if any(file.part_of(span) for file in self.catalogue.values() for span in spans):
-            await self._with_reader(open_one)
+        if first := next((span for span in spans if self.files_of(span)), None):
+            await self._with_reader(
+                lambda reader: [reader.open(name) for name in list(self.files_of(first))[:1]]
+            )
 
     async def ask_to_decode(self, spans: Sequence[Span], channels: list[int], since: int) -> int:
         """Returns about how many frames that is. Those decoded after the sequence `since` are passed over."""
         await self.refresh()
+        density = {
+            name: file.frames / sum(last - first + 1 for first, last in file.spans.values())
+            for name, file in self.catalogue.items()
+        }
         shares = [
-            (
-                span,
-                file.frames * (part.last - part.first + 1) / sum(b - a + 1 for a, b in file.spans.values()),
-            )
+            (span, density[name] * (part.last - part.first + 1))
             for span in spans
-            for file in self.catalogue.values()
+            for name, file in self.files_of(span).items()
             if (part := file.part_of(span))
         ]
         frames = round(sum(share for _, share in shares))

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple, Self, TypeAlias
 
@@ -141,11 +142,15 @@ class Window:
                     found[entry] = dict(zip(fields, values, strict=True))
         return list(map(found.get, entries))
 
+    @cached_property
+    def _runs_by_boot(self) -> dict[str, list[Run]]:
+        return {boot: list(runs) for boot, runs in groupby(sorted(self.runs), lambda run: run.boot)}
+
     async def _archived_entries(self, first: int, stop: int) -> AsyncIterator[list[Entry]]:
         columns = {channel: at for at, channel in enumerate(self.channels)}
         for span in self.spans_by_boot(first, stop) if self.archived.catalogue else ():
-            runs = [run for run in self.runs if run.boot == span.boot]
-            while piece := next_piece(self.archived.catalogue, span):
+            runs = self._runs_by_boot[span.boot]
+            while piece := next_piece(self.archived.files_of(span), span):
                 entries = []
                 for row in await self.archived.read(piece, ("job_id", "verdict", "low", "high")):
                     run = runs[bisect_right(runs, at := row["position"], key=lambda run: run.first) - 1]

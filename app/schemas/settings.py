@@ -9,7 +9,7 @@ from core.bases import AUTO, Shape, make_basis
 from core.bits import BitOrder
 from core.decoders import ALGORITHMS, OPTIONS, Options
 from core.errors import InvalidInputError, TooLargeError
-from core.linear_maps import GENERATORS
+from core.linear_maps import EVERY_GENERATOR
 from onebit_protocol import known_to
 from onebit_protocol.folds import MOST_FOLDS
 from worker.jobs import JobSettings
@@ -17,7 +17,7 @@ from worker.settings import Settings
 from worker.store.matrices import Matrix
 
 AlgorithmName = Annotated[str, one_of(ALGORITHMS)]
-GeneratorName = Annotated[str, one_of(GENERATORS)]
+GeneratorName = Annotated[str, one_of(EVERY_GENERATOR)]
 
 
 class SettingsRequest(Strict):
@@ -65,7 +65,7 @@ class SettingsRequest(Strict):
     ) -> JobSettings:
         """`matrix` and `thresholds` are the caller's matrices of those ids, if there are any."""
         generator: str | None
-        if self.generator and not GENERATORS[self.generator].is_random:
+        if self.generator and not EVERY_GENERATOR[self.generator].is_random:
             generator, (m, n) = self.generator, self._direct_shape()
         elif (self.seed is None) == (self.matrix_id is None):
             found = "neither is" if self.seed is None else "both are"
@@ -186,7 +186,7 @@ def check_size(m: int, n: int, generator: str | None, limits: Settings) -> None:
     for field, value, most in (("n", n, limits.max_n), ("m", m, limits.max_m)):
         if value > most:
             raise TooLargeError(f"{field} is {value}, but the limit is {most}", field=field)
-    holds = GENERATORS[generator].holds if generator else "float"
+    holds = EVERY_GENERATOR[generator].holds if generator else "float"
     most = {"int8": limits.max_philox_entries, "float": limits.max_float_entries}.get(holds, m * n)
     if m * n > most:
         raise TooLargeError(
@@ -199,7 +199,7 @@ def check_size(m: int, n: int, generator: str | None, limits: Settings) -> None:
 def check_seed(seed: int | None, generator: str | None) -> None:
     if seed is not None and generator is None:
         raise InvalidInputError("seed is given, but the settings name a matrix", field="seed")
-    if seed and generator and seed >> (bits := GENERATORS[generator].seed_bits):
+    if seed and generator and seed >> (bits := EVERY_GENERATOR[generator].seed_bits):
         raise InvalidInputError(f"seed is {seed}, but {generator} takes one below 2^{bits}", field="seed")
 
 
@@ -220,5 +220,5 @@ def check_folds(folds: int | None, algorithm: str, matrix_id: str | None) -> Non
 def check_folded_rule(folds: int | None, settings: JobSettings) -> None:
     if folds and (settings.options.dither or settings.options.thresholds_id):
         raise InvalidInputError("folds does not go with thresholds: a bit follows one rule", field="folds")
-    if folds and settings.generator and not GENERATORS[settings.generator].is_random:
+    if folds and settings.generator and not EVERY_GENERATOR[settings.generator].is_random:
         raise InvalidInputError("folds needs random projections, and direct has none", field="folds")

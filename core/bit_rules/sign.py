@@ -41,7 +41,7 @@ class Sign:
 SIGN = Sign()
 
 
-@inner
+@kernel
 def weigh_bit(agreement: float, variance: float, flip_rate: float) -> tuple[float, float, float]:
     """Returns Z, and the first and minus the second derivative of log Z in the agreement y·p."""
     precision = 1 / math.sqrt(variance)

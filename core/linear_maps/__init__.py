@@ -26,13 +26,15 @@ GENERATORS = {
     "hadamard": Generator("core.linear_maps.hadamard:Hadamard", "nothing"),
     "numpy": Generator("core.linear_maps.gaussian:build_default", "float"),
     "numpy-legacy": Generator("core.linear_maps.gaussian:build_legacy", "float", seed_bits=32),
-    "direct": Generator("core.linear_maps.direct:Direct", "nothing", is_random=False),
 }
-RANDOM_GENERATORS = tuple(name for name, generator in GENERATORS.items() if generator.is_random)
+"""Those that make a random matrix of any size."""
+EVERY_GENERATOR = GENERATORS | {
+    "direct": Generator("core.linear_maps.direct:Direct", "nothing", is_random=False)
+}
 
 
 def make_operator(phi: Phi) -> Operator:
-    operator: Operator = resolve_name(GENERATORS[phi.generator or ""].builder)(**phi.parameters)
+    operator: Operator = resolve_name(EVERY_GENERATOR[phi.generator or ""].builder)(**phi.parameters)
     return operator
 
 

@@ -53,7 +53,9 @@ def _lay_on(
         share += constant[j] * constant[j] * max(f32(1) - variances[j] * precision, f32(0))
         missed += constant[j] * (rest[j] - means[j])
     weight = max(np.float64(share), 1e-3)
-    level, variance, activity = shrink(earlier + missed / weight, noise / weight, _CHANCE, _VARIANCE)
+    level, variance, activity = shrink(
+        earlier + np.float64(missed) / weight, noise / weight, _CHANCE, _VARIANCE
+    )
     for j in range(len(rest)):
         stiffness = max(f32(1) - variances[j] * precision, f32(0))
         means[j] += (f32(earlier) + f32(level - earlier) * stiffness) * constant[j]

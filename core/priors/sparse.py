@@ -44,7 +44,7 @@ def _bounded(active: float, n: int) -> float:
     return min(max(active, 0.5) / n, 0.99)
 
 
-@inner
+@kernel
 def shrink(view: float, noise: float, density: float, slab: float) -> tuple[float, float, float]:
     """The posterior mean, variance and activity of x, from view = x + N(0, noise)."""
     gain = slab / (slab + noise)

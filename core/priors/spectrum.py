@@ -124,7 +124,7 @@ def _moments(
         variances[j] = max(energies[j] - means[j] * means[j], f32(noise) * gain[j])
         total += variances[j]
         response += probe[j] * (twin_gain[j] - gain[j]) * view[j] + f32(nudge) * twin_gain[j]
-    echo = f32(min(max(response * noise / nudge / total, 1.0), 3.0))
+    echo = f32(min(max(float(response / total) * noise / nudge, 1.0), 3.0))
     for j in range(len(view)):
         variances[j] *= echo
     return means, variances

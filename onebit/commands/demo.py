@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
@@ -24,7 +24,7 @@ from onebit_protocol.answers import Result
 
 _BITS, _SEED, _SPARSITY, _BASIS = 2048, 1, 64, "sym8"
 _LINKS = {"clean": 0.0, "5% flipped": 0.05}
-_DECODERS = {
+_DECODERS: dict[str, tuple[int, dict[str, Any]]] = {
     f"biht, K = {_SPARSITY}": (0, {"sparsity": _SPARSITY}),
     "bayes": (0, {}),
     "bayes, 4 folds": (4, {}),

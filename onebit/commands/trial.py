@@ -98,15 +98,16 @@ def _check(n: int, m: int, basis: str, shape: tuple[int, int] | None) -> None:
 
 
 def _snr_db(original: Floats, rebuilt: Floats) -> float:
-    """Of the signal less its mean, over the samples that are not missing."""
-    power, error = (
-        np.nansum((original - np.nanmean(original, axis=0)) ** 2),
-        np.nansum((original - rebuilt) ** 2),
-    )
+    """Of the signal less its mean, over the samples that are there. A frame that failed is all error."""
+    means = np.nanmean(original, axis=0)
+    power = np.nansum((original - means) ** 2)
+    error = np.nansum((original - np.where(np.isnan(rebuilt), means, rebuilt)) ** 2)
     return 10 * math.log10(power / error) if power and error else math.inf
 
 
 def _report_warnings(results: BatchResults) -> None:
+    for index, why in list(results.errors.items())[:1]:
+        say(f"{counted(len(results.errors), 'frame')} failed. Frame {index}: {why}")
     notices = [notice for each in results.warnings.values() for notice in each]
     for code, count in Counter(notice.code for notice in notices).items():
         first = next(notice for notice in notices if notice.code == code)

@@ -6,7 +6,7 @@ import pytest
 
 from core.bases import make_basis
 from core.decoders import ALGORITHMS
-from core.linear_maps import RANDOM_GENERATORS
+from core.linear_maps import GENERATORS
 from core.theory import snr_db
 from onebit import measure
 from tests.support.cluster import eventually
@@ -28,7 +28,7 @@ def bits_of(packed):
     return np.unpackbits(np.frombuffer(packed, np.uint8))
 
 
-@pytest.mark.parametrize("generator", RANDOM_GENERATORS)
+@pytest.mark.parametrize("generator", GENERATORS)
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_signs_go_in_and_a_client_can_check_what_comes_out(http, algorithm, generator):
     x, request = problem(1, generator=generator, algorithm=algorithm)

@@ -240,3 +240,10 @@ def test_a_simulated_device_makes_a_recording(service, link):
         rebuilt = client.recording(device_id).samples.reshape(3, 1024)
         assert np.nanmax([waveform_snr(ecg(), each) for each in rebuilt]) > 15
         assert (client.device(device_id).packets_received is not None) == bool(link)
+
+
+def test_a_comparator_that_resets_is_known_by_its_bytes_alone(radio):
+    radio.client.change_device(radio.id, dither=2000)
+    frames = measure_all(SIGNALS[:6] + 60, 2048, 7, generator="hadamard", dither=2000, remove_mean=False)
+    radio.send(*(packet for index, frame in enumerate(frames) for packet in frame.packets(51, index % 3)))
+    assert holds(radio.recording() - 60, range(6), floor=10)

@@ -8,7 +8,7 @@ from core.bases import make_basis
 from core.bit_rules import Channel
 from core.bit_rules.sign import reply, weigh_bit
 from core.bits import PackedSigns, pack
-from core.linear_maps import RANDOM_GENERATORS
+from core.linear_maps import GENERATORS
 from core.linear_maps.system import System
 from core.linear_maps.uploaded import from_matrix
 from core.priors.sparse import shrink
@@ -40,7 +40,7 @@ def test_the_sparse_prior_agrees_with_numerical_integration(view):
     assert shrink(view, 0.01, 0.1, 0.7) == pytest.approx(expected, abs=1e-6)
 
 
-@pytest.mark.parametrize("generator", RANDOM_GENERATORS)
+@pytest.mark.parametrize("generator", GENERATORS)
 def test_told_nothing_it_beats_biht_that_is_told_k(generator):
     gains = [trial.snr_db() - trial.snr_db("biht", sparsity=10) for trial in trials(30, generator=generator)]
     assert np.mean(gains) > 1

@@ -10,7 +10,7 @@ from core.bits import PackedSigns, pack
 from core.decoders import ALGORITHMS
 from core.decoders.biht import losses
 from core.decoders.biht.selection import keep_largest
-from core.linear_maps import RANDOM_GENERATORS
+from core.linear_maps import GENERATORS
 from core.linear_maps.system import System
 from core.linear_maps.uploaded import from_matrix
 from core.simulation import Trial, draw_trial, sparse_signal
@@ -84,7 +84,7 @@ def test_each_variant_descends_the_finite_differences_of_its_objective(algorithm
         assert result.estimate == pytest.approx(expected, abs=1e-4)
 
 
-@pytest.mark.parametrize("generator", RANDOM_GENERATORS)
+@pytest.mark.parametrize("generator", GENERATORS)
 @pytest.mark.parametrize("algorithm", VARIANTS)
 def test_the_defaults_work_on_every_generator(algorithm, generator):
     figures = [trial.snr_db(algorithm, sparsity=5) for trial in trials(10, 800, generator=generator)]
@@ -124,7 +124,7 @@ def test_selection_keeps_the_largest_and_gives_ties_to_the_lower_index(values, d
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
-@given(st.sampled_from(list(RANDOM_GENERATORS)), st.integers(1, 40), st.integers(1, 12), st.data())
+@given(st.sampled_from(list(GENERATORS)), st.integers(1, 40), st.integers(1, 12), st.data())
 def test_any_bits_give_a_unit_vector_and_diagnostics_that_recompute(algorithm, generator, m, n, data):
     size = (m + 7) // 8
     signs = data.draw(

@@ -7,7 +7,7 @@ import pytest
 
 from core import scale
 from core.bit_rules.thresholds import Thresholds, dither_thresholds
-from core.linear_maps import RANDOM_GENERATORS, generate
+from core.linear_maps import GENERATORS, generate
 from core.simulation import sparse_signal
 from onebit import RequestError, decode, measure
 from onebit.library.wire import dither_levels
@@ -27,7 +27,7 @@ def test_the_dither_is_the_wire_formats(vectors):
         )
 
 
-@pytest.mark.parametrize("generator", RANDOM_GENERATORS)
+@pytest.mark.parametrize("generator", GENERATORS)
 @pytest.mark.parametrize("size", [1e-6, 1e6])
 def test_dither_gives_the_norm_back(generator, size):
     x = size * sparse_signal(np.random.default_rng(1), 500, 5)

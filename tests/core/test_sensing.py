@@ -10,22 +10,22 @@ from hypothesis import strategies as st
 from core.bases import BASES, make_basis
 from core.bits import PackedSigns, pack
 from core.errors import InvalidInputError
-from core.linear_maps import GENERATORS, RANDOM_GENERATORS, gaussian, generate, philox
+from core.linear_maps import EVERY_GENERATOR, GENERATORS, gaussian, generate, philox
 from core.linear_maps.system import System
 from core.linear_maps.uploaded import from_matrix
 from onebit.library import wire
 
 seeds = st.integers(0, 2**32 - 1)
 LINEAR_MAPS = {
-    **{name: partial(generate, name) for name in RANDOM_GENERATORS},
+    **{name: partial(generate, name) for name in GENERATORS},
     "uploaded": lambda seed, m, n: from_matrix(np.random.default_rng(seed).standard_normal((m, n))),
 }
-EVERY_MAP = LINEAR_MAPS | {name: partial(generate, name) for name in GENERATORS}
+EVERY_MAP = LINEAR_MAPS | {name: partial(generate, name) for name in EVERY_GENERATOR}
 
 
 def test_every_generator_gives_the_known_answers(vectors):
     assert philox.QUANTILES.tolist() == vectors["table"]
-    assert {frame["generator"] for frame in vectors["frames"]} == set(RANDOM_GENERATORS)
+    assert {frame["generator"] for frame in vectors["frames"]} == set(GENERATORS)
     for frame in vectors["frames"]:
         phi = generate(frame["generator"], int(frame["seed"]), frame["m"], frame["n"])
         z = phi.project(np.array(frame["x"], float))

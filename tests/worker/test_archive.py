@@ -214,3 +214,40 @@ def test_a_backup_needs_no_stop_and_is_a_data_folder(serve, tmp_path):
     with Client(str(http.base_url)) as restored:
         assert np.array_equal(restored.recording(device.id).samples.reshape(-1, 256), before)
         assert restored.solve(FRAMES[0], basis="dct").diagnostics.reliable
+
+
+def test_a_late_frame_with_no_boot_finds_its_place_among_archived_ones(start, tmp_path):
+    cluster = start(archive_url=tmp_path / "archive")
+    with Archiving(cluster.url) as device:
+        device.send(*range(10), 11, boot=None)
+        wait_for_the_archive(cluster)
+        device.send(10, 9, 12, boot=None)
+        assert holds(device.rows(), range(13))
+
+
+def test_a_damaged_file_holds_up_neither_new_frames_nor_its_own_removal(start, tmp_path):
+    cluster = start(archive_url=tmp_path / "archive")
+    with Archiving(cluster.url) as device:
+        device.send(0, 1)
+        wait_for_the_archive(cluster)
+        began, (file,) = device.recording(device.id).start, (tmp_path / "archive").rglob("*.parquet")
+        content = bytearray(file.read_bytes())
+        content[1500] ^= 1  # in the waveforms
+        file.write_bytes(content)
+        device.send(2)
+        wait_for_the_archive(cluster)
+        assert holds(device.rows(start=began + 2), [2])
+        device.change_device(device.id, archive_days=0)
+        eventually(lambda: not file.exists())
+
+
+def test_a_repeat_that_is_refused_leaves_the_frame_that_waits_for_the_archive(start, tmp_path):
+    cluster = start()
+    with Archiving(cluster.add_api(archive_url=tmp_path / "archive")[1]) as device:
+        device.send(0)
+        eventually(lambda: cluster.counter("outbox"))
+        token = device.rotate_token(device.id).token
+        full = cluster.client(token, cluster.add_api(quota_bytes=100)[1])
+        repeat = {"signs": FRAMES[0].to_json()["signs"], "boot": "a", "sequence": 0}
+        refusal(full.post(f"/v1/devices/{device.id}/frames", json=repeat), 413)
+        assert holds(device.rows(), [0])

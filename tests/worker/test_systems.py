@@ -15,7 +15,7 @@ from numba.core.dispatcher import Dispatcher
 from core.bases import make_basis
 from core.bits import PackedSigns
 from core.decoders import ALGORITHMS
-from core.linear_maps import RANDOM_GENERATORS, generate
+from core.linear_maps import GENERATORS, generate
 from core.linear_maps.system import System
 from core.linear_maps.uploaded import from_matrix
 from core.simulation import Trial, sparse_signal
@@ -26,7 +26,7 @@ def compiled():
 
 warm_up()
 before, rng = compiled(), np.random.default_rng(0)
-matrices = [generate(name, seed, 600, 128) for name in RANDOM_GENERATORS for seed in (0, 2**32 - 1)]
+matrices = [generate(name, seed, 600, 128) for name in GENERATORS for seed in (0, 2**32 - 1)]
 matrices += [generate("philox", 2**64 - 1, 600, 128), from_matrix(rng.random((600, 128)))]
 for phi in matrices:
     for basis in (make_basis(name, 128) for name in ("identity", "dct", "db4")):

@@ -8,14 +8,16 @@ import math
 import os
 import secrets
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import partial
 from itertools import groupby
 
 import pyarrow
 
 from core.errors import OneBitError
-from worker.archive.catalogue import DAY_MS, Catalogue
+from worker.archive.catalogue import DAY_MS, Catalogue, File, by_boot
 from worker.archive.location import Location, locate, reaching_the_archive
 from worker.archive.reading import Reader
 from worker.archive.rows import JOB_FIELDS, Row, joined, row_of, to_parquet
@@ -29,6 +31,8 @@ from worker.store.timeline import Span
 
 _MOST_SAMPLES, _MOST_FRAMES = 1 << 21, 2048
 _SMALL_BYTES, _FULL_BYTES = 1 << 20, 16 << 20
+_FULL_FRAMES = 8192
+"""A reader holds one file's index at a time."""
 _POLL_SECONDS, _IDLE_SECONDS = 0.1, 60
 
 
@@ -49,25 +53,29 @@ def tend(turn: Turn, location: Location) -> None:
     trouble, before = None, dict(turn.catalogue)
     try:
         with suppress(ConflictError), reaching_the_archive():
+            # Removing comes first, since it makes room, and writing waits until it has worked.
+            if old := [name for name, file in turn.catalogue.items() if _due(turn, [file]) <= turn.now]:
+                turn.commit({}, old, {})
+            _clear_the_litter(turn, location)
             if not turn.is_decoding:
                 _empty_the_outbox(turn, location)
+                _clear_the_litter(turn, location)
                 thaw(turn, Reader(location))
-            if old := [
-                name for name in turn.catalogue if _due(turn, {name: turn.catalogue[name]}) <= turn.now
-            ]:
-                turn.commit({}, old, {})
-            for name in turn.litter():
-                location.delete(name)
-                turn.cleared(name)
     except OneBitError as error:
         log(trouble := error.detail, logging.WARNING, device_id=turn.device_id)
-    due = _due(turn, turn.catalogue)
+    due = _due(turn, turn.catalogue.values())
     found = {"days": turn.days, "began": turn.now, "was_reached": turn.catalogue != before}
     turn.run("archive_release", due=due if due < math.inf else None, trouble=trouble, **found)
 
 
-def _due(turn: Turn, files: Catalogue) -> float:
-    return min((file.left_at + turn.days * DAY_MS for file in files.values()), default=math.inf)
+def _due(turn: Turn, files: Iterable[File]) -> float:
+    return min((file.left_at + turn.days * DAY_MS for file in files), default=math.inf)
+
+
+def _clear_the_litter(turn: Turn, location: Location) -> None:
+    for name in turn.litter():
+        location.delete(name)
+        turn.cleared(name)
 
 
 def _empty_the_outbox(turn: Turn, location: Location) -> None:
@@ -79,16 +87,32 @@ def _empty_the_outbox(turn: Turn, location: Location) -> None:
             samples += len(row.get("waveform", ())) + len(row["bits"])
         if len(marks) == _MOST_FRAMES or samples > _MOST_SAMPLES:
             break
-    for day, group in groupby(sorted(rows, key=_day_of), _day_of):
+    folder_of = partial(_folder_of, turn.device_id, by_boot(turn.catalogue))
+    for folder, group in groupby(sorted(rows, key=folder_of), folder_of):
         written = list(group)
-        added, removed = _write(turn, location, f"device={turn.device_id}/day={day}/", written)
-        turn.commit(added, removed, {row["job_id"]: marks.pop(row["job_id"]) for row in written})
+        added, removed = _write(turn, location, folder, written)
+        try:
+            turn.commit(added, removed, {row["job_id"]: marks.pop(row["job_id"]) for row in written})
+        except ConflictError:  # a successor may already have looked for these, and found nothing
+            for name in added:
+                location.delete(name)
+            raise
     if marks:  # their device has gone, or no longer keeps anything
         turn.commit({}, [], marks)
 
 
-def _day_of(row: Row) -> str:
-    return datetime.fromtimestamp(row["received_at"] / 1000, UTC).date().isoformat()
+def _folder_of(device_id: str, files: dict[str, Catalogue], row: Row) -> str:
+    """That of its day. One that repeats or is late joins its neighbours, so that it is never there twice."""
+    day = datetime.fromtimestamp(row["received_at"] / 1000, UTC).date().isoformat()
+    return (
+        next((name.rpartition("/")[0] for name in _spanning(files, row)), f"device={device_id}/day={day}")
+        + "/"
+    )
+
+
+def _spanning(files: dict[str, Catalogue], row: Row) -> list[str]:
+    place = Span(row["run"], row["position"], row["position"])
+    return [name for name, file in files.get(place.boot, {}).items() if file.part_of(place)]
 
 
 def _write(turn: Turn, location: Location, folder: str, rows: list[Row]) -> tuple[Catalogue, list[str]]:
@@ -97,10 +121,10 @@ def _write(turn: Turn, location: Location, folder: str, rows: list[Row]) -> tupl
     for name in _to_merge(
         {name: file for name, file in turn.catalogue.items() if name.startswith(folder)}, rows
     ):
-        with suppress(FileNotFoundError, pyarrow.ArrowInvalid):  # a lost file must not hold up new frames
+        with suppress(OSError, pyarrow.ArrowException):  # a damaged file must not hold up new frames
             older[name] = Reader(location).whole(name)
     table, added = joined(list(older.values()), rows), {}
-    step = -(-len(table) // math.ceil(table.nbytes / (2 * _FULL_BYTES)))
+    step = min(-(-len(table) // math.ceil(table.nbytes / (2 * _FULL_BYTES))), _FULL_FRAMES)
     written = max([turn.now, *(file.written + 1 for file in turn.catalogue.values())])
     for first in range(0, len(table), step):
         name = f"{folder}{written}-{secrets.token_hex(4)}.parquet"
@@ -117,14 +141,15 @@ def _to_merge(files: Catalogue, rows: list[Row]) -> list[str]:
 
     So a frame is written a few times at most, and a day ends with few files.
     """
-    places = [Span(row["run"], row["position"], row["position"]) for row in rows]
-    chosen = {name for name, file in files.items() if any(map(file.part_of, places))}
+    indexed, frames = by_boot(files), len(rows)
+    chosen = {name for row in rows for name in _spanning(indexed, row)}
     size = sum(4 * len(row.get("waveform", ())) + len(row["bits"]) for row in rows)
     for name, file in reversed(files.items()):
-        if file.size > max(2 * size, _SMALL_BYTES) or file.size + size > _FULL_BYTES:
+        is_full = file.size + size > _FULL_BYTES or file.frames + frames > _FULL_FRAMES
+        if is_full or file.size > max(2 * size, _SMALL_BYTES):
             break
         chosen.add(name)
-        size += file.size
+        size, frames = size + file.size, frames + file.frames
     return [name for name in files if name in chosen]
 
 

@@ -43,6 +43,15 @@ def read_catalogue(stored: Mapping[bytes, bytes]) -> Catalogue:
     return dict(sorted(files, key=lambda each: each[1].written))
 
 
+def by_boot(catalogue: Catalogue) -> dict[str, Catalogue]:
+    """A sensor that sleeps may have a boot for every frame."""
+    indexed: dict[str, Catalogue] = {}
+    for name, file in catalogue.items():
+        for boot in file.spans:
+            indexed.setdefault(boot, {})[name] = file
+    return indexed
+
+
 def next_piece(catalogue: Catalogue, span: Span) -> Span | None:
     """The span's first stretch that any file has, ending where the first of those files does."""
     parts = [part for file in catalogue.values() if (part := file.part_of(span))]

@@ -43,7 +43,8 @@ class Turn:
 
     def announce(self, name: str) -> None:
         """Before a file is written, so that it is cleared away if it never comes to be listed."""
-        self.redis.client.hset(self._key("litter"), name, 1)
+        if not self.run("archive_announce", name=name):
+            raise ConflictError("Another archivist has taken over.")
 
     def commit(self, added: Catalogue, removed: list[str], jobs: dict[str, str]) -> None:
         after = {name: file for name, file in self.catalogue.items() if name not in removed} | added
@@ -58,7 +59,7 @@ class Turn:
         }
         listed, kept = {name: file.dump() for name, file in added.items()}, ranges_of(after.values(), boots)
         if not self.run("archive_commit", added=listed, removed=removed, jobs=jobs, kept=kept, counts=counts):
-            raise ConflictError("Another archivist has taken over, or a backup has begun.")
+            raise ConflictError("Another archivist has taken over, or a backup or decoding has begun.")
         self.catalogue = after
 
     def litter(self) -> list[str]:

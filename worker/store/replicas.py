@@ -15,6 +15,7 @@ _CONFIRMED = frozenset(
         "change_owned",
         "delete_owned",
         "ask_to_thaw",
+        "archive_announce",
         "archive_litter",
     }
 )

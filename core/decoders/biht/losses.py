@@ -8,12 +8,12 @@
 The paper prints the ℓ2 update with [u]₊, which is not the gradient of its objective; this one is.
 """
 
-from core.compiler import inner
+from core.compiler import kernel
 
 L1, L2, HYBRID = range(3)
 
 
-@inner
+@kernel
 def pull(loss: int, agreement: float) -> float:
     """−R′(u), for a measurement that falls short of the margin. The others have none."""
     if loss == L2:

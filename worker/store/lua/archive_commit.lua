@@ -3,6 +3,7 @@
 local archivists, base, records = require('archivists'), require('base'), require('records')
 local schema, timeline = require('schema'), require('timeline')
 if not archivists.stands(args) or redis.call('EXISTS', schema.archive_hold) == 1 then return false end
+if next(args.jobs) and archivists.is_decoding(args.device) then return false end
 local files, litter, device = schema.files(args), schema.litter(args), schema.device({ id = args.device })
 for name, contents in pairs(args.added) do
   redis.call('HSET', files, name, contents)

@@ -8,6 +8,7 @@ local once = args.digest and schema.once(args)
 
 local device = work.device ~= '' and owned.find({ kind = 'device', owner = work.owner, id = work.device })
 if work.device ~= '' and not device then return { 'no_device' } end
+local superseded -- work that has expired, and goes only once its repeat is sure to be stored
 if args.packet then
   local answer = packets.join(work, args.packet, args.place, ARGV[4], ARGV[5])
   if answer then return answer end
@@ -15,7 +16,7 @@ elseif args.place then
   local repeated, refusal = timeline.find_place(work, args.place, ARGV[5])
   local job = repeated and records.load(repeated)
   if job and records.load_own(job) then return { 'repeat', repeated } end
-  if job then records.forget(job) end
+  superseded = job and job.id
   if refusal then return { refusal } end
 end
 
@@ -27,7 +28,7 @@ if earlier then
   if records.load_own({ id = id, kind = work.kind, owner = work.owner }) then return { 'repeat', id } end
   -- Work that has since expired or been deleted is done again, under the id that it had.
   local expired = records.load(id)
-  if expired then records.forget(expired) end
+  if expired and expired.slot and args.place then timeline.take_over(expired, args.place) end
 end
 
 records.forget_expired(4)
@@ -44,6 +45,10 @@ end
 local lack = records.lack(work, total, bytes, args.limits)
 if lack then return { lack } end
 
+for _, old in ipairs({ id, superseded }) do
+  local expired = records.load(old)
+  if expired then records.forget(expired) end
+end
 local parts = {}
 for i = 4, #ARGV do parts[i - 3] = ARGV[i] end
 work.settings, work.metadata = ARGV[2], ARGV[3]

@@ -22,6 +22,8 @@ local function bring_back(batch, index)
   local row = cjson.decode(redis.call('HGET', batch.key, 'frame:' .. index))['archived']
   local present = timeline.job_at(batch, row.place)
   if present or not timeline.is_archived(batch, row.place.boot, row.place.sequence) then return present end
+  -- An Idempotency-Key may since have given the same id to other work.
+  if redis.call('EXISTS', schema.work(row)) == 1 then row.id = redis.sha1hex(row.id .. batch.id):sub(1, #row.id) end
   local job = {
     kind = 'job', owner = batch.owner, device = batch.device, status = 'succeeded', sequence = 0, ttl = 0,
     reserve = 0, total = 1, succeeded = 1, failed = 0, expires = 1, created = row.created, left_at = row.left_at,

@@ -56,8 +56,8 @@ function counter.find_place(work, packet, place, judge)
     run, sequence = old, before
   elseif run then
     restarts = is_restart(work, run, sequence, packet, place)
-    if not restarts and timeline.is_archived(work, 'radio' .. run.boot, sequence) then
-      if packet.sequence >= NEAR_THE_START then return 'archived' end
+    if sequence >= run.first and timeline.is_archived(work, 'radio' .. run.boot, sequence) then
+      if packet.sequence >= (restarts and LONGEST_SKIP or NEAR_THE_START) then return 'archived' end
       restarts = true
     end
   end

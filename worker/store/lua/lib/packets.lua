@@ -74,7 +74,8 @@ function packets.join(work, packet, place, frame, bits)
     local job = base.load(schema.work({ id = id }), { 'settings', 'frame:0', 'bits:0' })
     if math.ceil(job.settings:match('"m":(%d+)') / 8) ~= packet.size then return 'other' end
     local is_shared, agrees = overlap(job['bits:0'], packet, bits)
-    if job['frame:0'] == frame then return agrees and 'fellow' or 'damaged' end
+    -- Without a norm, the header is the same for any signal, and only the bytes can tell two frames apart.
+    if job['frame:0'] == frame then return agrees and 'fellow' or frame:find('"norm"') and 'damaged' or 'other' end
     return is_shared and agrees and packet.length > 3 and 'damaged' or 'other'
   end
   local id = counter.find_place(work, packet, place, judge)

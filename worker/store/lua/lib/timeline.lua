@@ -2,6 +2,8 @@
 local base, schema = require('base'), require('schema')
 local timeline = {}
 
+local NEAR_THE_START = 8 -- bits in the archive cannot be compared, so there only a low number tells of a reset
+
 local function prefix_of(boot, sequence)
   return string.format('%s:%013.0f', boot, sequence)
 end
@@ -94,8 +96,11 @@ function timeline.find_place(work, place, bits)
   if is_named then return nil, taken and 'slot_taken' end
   -- With no boot, only other bits under a used number tell that the counter has started again.
   local earlier = at_slot(work, prefix_of('reset' .. resets - 1, place.sequence) .. ':' .. place.channel)
-  if has_bits(earlier, bits) then return earlier.id end
-  if taken or timeline.is_archived(work, place.boot, place.sequence) then
+  if has_bits(earlier, bits) then
+    place.boot = earlier.boot
+    return earlier.id
+  end
+  if taken or place.sequence < NEAR_THE_START and timeline.is_archived(work, place.boot, place.sequence) then
     place.boot, place.remember = 'reset' .. resets + 1, { resets = resets + 1 }
   end
 end
@@ -193,6 +198,13 @@ function timeline.keep(work, name, range)
   if redis.call('HEXISTS', schema.boots(work), name) == 0 then return end
   change_boot(work, name, function(boot) boot.kept = range[1] and range or nil end)
   shrink(work, name)
+end
+
+-- For a frame that takes the place of its own earlier job.
+function timeline.take_over(work, place)
+  local entry = at_slot(work, work.slot)
+  if not entry then return end
+  place.boot, place.sequence, place.stamp, place.remember = entry.boot, entry.sequence, entry.stamp, nil
 end
 
 function timeline.entry_of(work)
