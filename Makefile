@@ -6,7 +6,7 @@ LOCK := uv pip compile --quiet --universal --python-version 3.11 --generate-hash
 
 export PATH := $(CURDIR)/.tools/bin:$(PATH)
 
-.PHONY: demo serve test test-lowest quick tools lint benchmark lock
+.PHONY: demo serve test test-lowest test-newest quick tools lint benchmark lock
 
 demo: $(VENV)/runtime.installed
 	$(BIN)/onebit demo $(ARGS)
@@ -21,6 +21,10 @@ test: $(VENV)/$(PINS).installed
 test-lowest:
 	$(MAKE) test VENV=.venv-lowest PINS=lowest
 
+# The same tests, on the newest Python that the package claims.
+test-newest: tools
+	$(MAKE) test VENV=.venv-newest PYTHON=$(CURDIR)/.tools/python/bin/python
+
 quick: $(VENV)/dev.installed
 	$(BIN)/pytest -m "not server" $(ARGS)
 
@@ -29,6 +33,7 @@ tools: .tools/installed
 
 .tools/installed: Makefile
 	micromamba create --quiet --yes --prefix "$(CURDIR)/.tools" --channel conda-forge biome=2.4 "docker-compose>=2" minio-server nodejs
+	micromamba create --quiet --yes --prefix "$(CURDIR)/.tools/python" --channel conda-forge python=3.14
 	env npm install --silent --global --prefix .tools dockerfile-utils@0.16.3
 	@touch $@
 

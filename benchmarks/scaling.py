@@ -10,12 +10,14 @@ from benchmarks.report import print_table, timed
 from onebit import Client, measure
 from tests.support.cluster import eventually
 from tests.support.failover import Failover
-from tests.support.frames import accept, as_batch, ended, job, without
+from tests.support.frames import accept, ended
 from tests.support.load import Load
 from tests.support.signals import ecg
 
 _DEVICES, _FRAMES_AN_HOUR, _START = 4, 360, 1_750_000_000
-_TINY = job(m=16, n=4, k=1, generator="hadamard", max_iterations=1)
+_SETTINGS = {"m": 16, "n": 4, "seed": 1, "generator": "hadamard"}
+_FLAT = {"signs": "AAA=", "norm": 0}
+"""A frame that needs no solve at all."""
 
 
 def archive() -> None:
@@ -84,9 +86,7 @@ def _until_it_accepts(hosts: Failover, load: Load, former: int) -> None:
 def capacity() -> None:
     """Redis runs its scripts on one core, so its own time for each is what bounds a deployment."""
     with running(workers=[1], rate_limit=1e6) as cluster:
-        device = cluster.http.post(
-            "/v1/devices", json={"name": "tiny", "settings": without(_TINY, "signs")}
-        ).json()
+        device = cluster.http.post("/v1/devices", json={"name": "tiny", "settings": _SETTINGS}).json()
 
         def singly(path: str, body: dict, **headers: str) -> int:
             return len(send_all(cluster.url, path, [body] * 4000, 32, **headers))
@@ -94,14 +94,16 @@ def capacity() -> None:
         def batch() -> int:
             for _ in range(4):
                 ended(
-                    cluster.http, accept(cluster.http, as_batch(_TINY, 10_000), "/v1/batches"), "/v1/batches"
+                    cluster.http,
+                    accept(cluster.http, _SETTINGS | {"frames": [_FLAT] * 10_000}, "/v1/batches"),
+                    "/v1/batches",
                 )
             return 40_000
 
         ways = {
-            "jobs": lambda: singly("/v1/jobs", _TINY),
+            "jobs": lambda: singly("/v1/jobs", _SETTINGS | _FLAT),
             "a device's frames": lambda: singly(
-                f"/v1/devices/{device['id']}/frames", {"signs": _TINY["signs"]}, bearer=device["token"]
+                f"/v1/devices/{device['id']}/frames", _FLAT, bearer=device["token"]
             ),
             "frames in batches": batch,
         }

@@ -36,7 +36,7 @@ def serve(
 
     workers = workers or usable_cores()
     with run_stack(host, port, data_dir, workers, say, salvage) as stack:
-        say(f"Starting {counted(workers, 'solver')}. The first start compiles them, which takes a minute.")
+        say(f"Starting {counted(workers, 'solver')}. The first start compiles for half a minute.")
         if stack.wait_until_ready():
             typer.echo(f"onebit is ready at {stack.url}")
             say("For a live device to look at, run `onebit simulate` beside this.")
