@@ -94,6 +94,7 @@ async function waveformCard(batch, path, signal) {
   }
   const samples = await readWaveform(batch, path, signal);
   const { n, shape: sides } = batch.settings;
+  if (sides && batch.metadata?.name === "red" && samples.length === 3 * n) return card("Picture", picture(samples, sides, "Picture"));
   if (sides) {
     const shown = Math.min(Math.floor(samples.length / n), MOST_PICTURES_SHOWN);
     const pictures = Array.from({ length: shown }, (_, at) => picture(samples.slice(at * n, (at + 1) * n), sides, `Picture ${at}`));
