@@ -13,6 +13,8 @@ from pathlib import Path
 import httpx
 import psutil
 import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
 
 from onebit.stack.valkey import valkey_command
 from tests.support.relay import Relay
@@ -112,7 +114,8 @@ class Cluster:
             self.relay = Relay(port)
             self._settings |= {"redis_url": f"redis://127.0.0.1:{self.relay.port}/0", "data_dir": data}
         self.redis = self.run("redis", command, ROOT)
-        self.store = redis.Redis(port=port, host="127.0.0.1", retry=None)
+        # One retry, since a restart of Redis leaves a dead connection in the pool.
+        self.store = redis.Redis(port=port, host="127.0.0.1", retry=Retry(NoBackoff(), 1))
         try:
             eventually(self.store.ping)
             self.workers = [self.add_worker(processes) for processes in workers]
