@@ -42,7 +42,7 @@ class Gate:
             # Its frames would be accepted, and then be out of everyone's reach.
             if device.owner not in self.served:
                 raise UnauthorizedError("The device was registered under other keys. Register it again.")
-            caller = Caller(device.owner, device.id)
+            caller = device.caller
         elif self._owners:
             found = "The API key is wrong" if credential else "No API key was sent"
             raise UnauthorizedError(f"{found}. Send one as `Authorization: Bearer KEY`.")

@@ -30,7 +30,7 @@ async def from_batch(service: Service, owner: str, batch_id: str) -> Submission:
 
 async def from_device(service: Service, device: Device) -> Submission:
     """Its latest frames, under its present settings."""
-    caller, most = Caller(device.owner, device.id), _most_frames(device.settings)
+    caller, most = device.caller, _most_frames(device.settings)
     jobs, _ = await service.records.page(Kind.JOB, caller, Status.SUCCEEDED, None, most)
     places = [
         (job.work.id, 0)

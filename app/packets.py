@@ -9,7 +9,7 @@ from app.service import Service
 from core.bits import packed_size
 from core.errors import InvalidInputError
 from onebit_protocol.packets import HEADER_BYTES, Packet
-from worker.jobs import Caller, Kind
+from worker.jobs import Kind
 from worker.store.devices import Device
 from worker.store.records import Submission
 from worker.store.timeline import channel_of, place_of_packet
@@ -30,7 +30,7 @@ async def accept_packet(service: Service, device: Device, content: bytes, heard:
     where = {"sequence": packet.sequence, "start": packet.start, "length": len(packet.signs), "size": size}
     submission = Submission(
         Kind.JOB,
-        Caller(device.owner, device.id),
+        device.caller,
         settings,
         [upload],
         place=place_of_packet(device, channel_of(device, packet.channel), heard),

@@ -89,12 +89,11 @@ class Window:
 
     @property
     def overlapping(self) -> list[Run]:
-        return [run for run in self.runs if max(run.start, self.first) < min(run.stop, self.stop)]
+        return self._runs_between(self.first, self.stop)
 
     def spans_by_boot(self, first: int, stop: int) -> list[Span]:
         """Between two positions, with neighbouring runs of one boot as one."""
-        runs = (run for run in self.runs if max(run.start, first) < min(run.stop, stop))
-        groups = [list(group) for _, group in groupby(runs, lambda run: run.boot)]
+        groups = [list(group) for _, group in groupby(self._runs_between(first, stop), lambda run: run.boot)]
         return [
             Span(each[0].boot, _sequence_at(each[0], first), _sequence_at(each[-1], stop - 1))
             for each in groups
@@ -141,6 +140,9 @@ class Window:
                     )
                     found[entry] = dict(zip(fields, values, strict=True))
         return list(map(found.get, entries))
+
+    def _runs_between(self, first: int, stop: int) -> list[Run]:
+        return [run for run in self.runs if max(run.start, first) < min(run.stop, stop)]
 
     @cached_property
     def _runs_by_boot(self) -> dict[str, list[Run]]:

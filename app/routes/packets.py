@@ -17,7 +17,6 @@ from app.schemas.answers import Receipt, Stranger, UplinkReceipt, Uplinks
 from app.schemas.fields import decode_base64
 from core.errors import InvalidInputError, OneBitError
 from worker.errors import UnavailableError
-from worker.jobs import Caller
 from worker.store.devices import Device
 from worker.store.timeline import seconds_of
 from worker.store.uplinks import device_id_of, note_uplink, read_uplinks
@@ -52,7 +51,7 @@ async def upload_a_packet(call: Call, device_id: str) -> Response:
     if call.device and call.device.id != device_id:
         raise ForbiddenError("The token belongs to another device.")
     device = call.device or await call.service.devices.get(call.caller.owner, device_id)
-    call.request.scope["uploader"] = Caller(device.owner, device.id)
+    call.request.scope["uploader"] = device.caller
     content = (
         call.body
         if isinstance(call.body, bytes)
@@ -117,7 +116,7 @@ async def _accept(call: Context, device: Device, uplink: Uplink) -> UplinkReceip
     except OneBitError as error:
         if isinstance(error, UnavailableError) and error.code != "queue_full":
             raise
-        await call.service.devices.note_refusal(Caller(device.owner, device.id), error)
+        await call.service.devices.note_refusal(device.caller, error)
         return UplinkReceipt(fate="refused", detail=error.detail)
     return UplinkReceipt(fate="accepted", job_id=job_id)
 

@@ -86,6 +86,10 @@ class Device:
     archive_days: float = 0
 
     @property
+    def caller(self) -> Caller:
+        return Caller(self.owner, self.id)
+
+    @property
     def frames_stored(self) -> int:
         return self.counts["present"] + self.counts["archived"]
 
