@@ -102,4 +102,6 @@ def test_its_data_folder_opens_whole(release, serve):
         for item in http.get(f"/v1/{collection}").json()["items"]:
             assert http.delete(f"/v1/{collection}/{item['id']}").status_code == 204
     status = http.get("/v1/status").json()
-    assert (status["stored_bytes"], status["queued_job_frames"], status["queued_batch_frames"]) == (0, 0, 0)
+    assert (status["queued_job_frames"], status["queued_batch_frames"]) == (0, 0)
+    # An idempotency key outlives its work. The first release did not charge for one.
+    assert status["stored_bytes"] == (0 if "ef9160a" in release.site.parts else 256 * len(answers))

@@ -13,6 +13,7 @@ from tests.support.tools import require, run
 
 RELEASES = [
     "ef9160a",
+    "c682570",
 ]
 
 
