@@ -1,0 +1,93 @@
+"""Stretches as rows of one evenly spaced table, which is what every format holds."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from onebit_protocol.packets import SEQUENCES
+from worker.placement.marks import Stretch
+
+_TIME_RESOLUTION = 1e-6
+"""A Unix time is good only to a few tenths of a microsecond."""
+
+
+class Held(NamedTuple):
+    """A stretch, and the first and last position of it that is still stored."""
+
+    stretch: Stretch
+    first: int
+    last: int
+
+    @property
+    def start(self) -> float:
+        return self.stretch.start_of(self.first)
+
+    @property
+    def stop(self) -> float:
+        return self.stretch.start_of(self.last) + self.stretch.duration
+
+
+class Rows(NamedTuple):
+    """Where the frames `first` to `last` of a run lie in the table."""
+
+    run: str
+    first: int
+    last: int
+    zero: int
+    """The row of the position `base`. That may have expired, and the others keep their rows."""
+    base: int
+    step: float
+    """Rows from one frame to the next."""
+    duty: float = 1.0
+    """The share of a step that a frame fills."""
+
+    @property
+    def start(self) -> int:
+        return self.start_of(self.first)
+
+    @property
+    def stop(self) -> int:
+        return self.stop_of(self.last)
+
+    def start_of(self, position: int) -> int:
+        return self.zero + round((position - self.base) * self.step)
+
+    def stop_of(self, position: int) -> int:
+        if self.duty == 1:
+            return self.start_of(position + 1)
+        return min(self.start_of(position) + round(self.duty * self.step), self.start_of(position + 1))
+
+    def position_at(self, row: int) -> int:
+        """Of the last frame that starts by that row, or else the first."""
+        position = self.base + math.floor((row + 0.5 - self.zero) / self.step)
+        position += (self.start_of(position + 1) <= row) - (self.start_of(position) > row)
+        return min(max(position, self.first), self.last)
+
+
+def by_time(held: Iterable[Held], rate: float, origin: float) -> list[Rows]:
+    """Row r is the time origin + r / rate."""
+    table: list[Rows] = []
+    for stretch, first, last in held:
+        zero, duty = round((stretch.start - origin) * rate), stretch.duration / stretch.period
+        rows = Rows(stretch.run, first, last, zero, stretch.first, stretch.period * rate, duty)
+        if table and (gap := rows.start - table[-1].stop) <= 1 + _TIME_RESOLUTION * rate:  # only rounding
+            rows = rows._replace(zero=zero - gap)
+        table.append(rows)
+    return table
+
+
+def by_count(held: Iterable[Held]) -> list[Rows]:
+    """Without a rate, rows count samples. They start with the run, and so stay as its old frames go."""
+    table: list[Rows] = []
+    for stretch, first, last in held:
+        if not table:
+            zero = (first - SEQUENCES * stretch.run.startswith("radio")) * stretch.n
+        else:
+            skipped = max(first - table[-1].last - 1, 0) * (stretch.run == table[-1].run)
+            zero = table[-1].stop + skipped * stretch.n
+        table.append(Rows(stretch.run, first, last, zero, first, stretch.n))
+    return table
+
+
+def row_at(time: float, rate: float, origin: float) -> float:
+    return (time - origin - min(_TIME_RESOLUTION, 0.4 / rate)) * rate
