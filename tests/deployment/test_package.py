@@ -6,11 +6,13 @@ import zipfile
 import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+from packaging.version import Version
 
 from tests.support.cluster import ROOT, clean_environment
 from tests.support.tools import run
 
 PACKAGES = ("app", "core", "onebit", "onebit_protocol", "worker")
+INTEL_MAC = {"sys_platform": "darwin", "platform_machine": "x86_64"}
 
 
 @pytest.mark.server
@@ -39,13 +41,24 @@ def test_the_wheel_holds_every_file_and_runs_the_demo_outside_the_checkout(tmp_p
     assert (tmp_path / "onebit-demo.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_lock_satisfies_the_project():
-    lock = (ROOT / "requirements/runtime.txt").read_text()
-    for requirement in map(
-        Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    ):
-        versions = re.findall(
-            rf"^{canonicalize_name(requirement.name)}==(\S+).*\n +--hash", lock, re.MULTILINE
-        )
-        assert versions, f"{requirement} is not locked: run `make lock`"
-        assert all(version in requirement.specifier for version in versions)
+def holding_on(machine, lines):
+    return [each for each in map(Requirement, lines) if not each.marker or each.marker.evaluate(machine)]
+
+
+def locked_for(machine, lock="runtime"):
+    pins = re.findall(r"^(\w.*) \\\n +--hash", (ROOT / f"requirements/{lock}.txt").read_text(), re.MULTILINE)
+    return {pin.name: Version(str(pin.specifier).removeprefix("==")) for pin in holding_on(machine, pins)}
+
+
+@pytest.mark.parametrize("machine", [{}, {"python_full_version": "3.11.0"}, INTEL_MAC])
+def test_the_lock_satisfies_the_project(machine):
+    locked, project = locked_for(machine), tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    for requirement in holding_on(machine, project["dependencies"]):
+        version = locked.get(canonicalize_name(requirement.name))
+        assert version, f"{requirement} is not locked: run `make lock`"
+        assert version in requirement.specifier
+
+
+@pytest.mark.parametrize("lock", ["runtime", "dev", "lowest"])
+def test_an_intel_mac_gets_the_last_compiler_that_has_wheels_for_it(lock):
+    assert locked_for(INTEL_MAC, lock)["llvmlite"] < Version("0.46")
