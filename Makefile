@@ -32,7 +32,9 @@ quick: $(VENV)/dev.installed
 tools: .tools/installed
 
 .tools/installed: Makefile
-	micromamba create --quiet --yes --prefix "$(CURDIR)/.tools" --channel conda-forge biome=2.4 "docker-compose>=2" minio-server nodejs
+	micromamba create --quiet --yes --prefix "$(CURDIR)/.tools" --channel conda-forge biome=2.4 "docker-compose>=2" minio-server nodejs rclone
+	micromamba create --quiet --yes --prefix "$(CURDIR)/.tools/redis-6.2" --channel conda-forge redis-server=6.2
+	micromamba create --quiet --yes --prefix "$(CURDIR)/.tools/redis-7.4" --channel conda-forge redis-server=7.4
 	micromamba create --quiet --yes --prefix "$(CURDIR)/.tools/python" --channel conda-forge python=3.14
 	env npm install --silent --global --prefix .tools dockerfile-utils@0.16.3
 	@touch $@

@@ -13,12 +13,14 @@ from pathlib import Path
 import httpx
 
 from app.access import check_exposure
-from core.errors import OneBitError
-from onebit.stack.folder import ARCHIVE_FOLDER, SOCKET_FOLDER_PREFIX, DataFolder
+from core.errors import InvalidInputError, OneBitError
+from onebit.stack.folder import ARCHIVE_FOLDER, SOCKET_FOLDER_PREFIX, DataFolder, url_at
 from onebit.stack.network import listen, url_of
 from onebit.stack.parts import Part
+from onebit.stack.restoring import has_own_archive, is_backup, recognise_earlier_backup
 from onebit.stack.valkey import Valkey
 from worker.settings import Settings, load_settings
+from worker.store.outages import UNFIT
 
 _TICK_SECONDS = 0.1
 _GRACE_SECONDS = 5.0
@@ -46,6 +48,8 @@ class Stack:
                     # On a full disk no worker can report, but results can be read.
                     if (answer := http.get("/readyz")).is_success or "disk is full" in answer.text:
                         return True
+                    if UNFIT in answer.text:
+                        raise OneBitError(answer.json()["detail"])
                 self._tend()
         return False
 
@@ -69,6 +73,7 @@ def run_stack(
     """Start every part, and on the way out leave none running. SIGINT, SIGTERM and SIGHUP set `stopping`."""
     settings = load_settings()
     check_exposure(settings.model_copy(update={"published_on": None}), host)
+    _keep_a_backup_apart(data_dir, settings, say)
     with ExitStack() as cleanup:
         parts: list[Part] = []
         environment, folder, socket_folder = dict(os.environ), None, Path()
@@ -82,9 +87,12 @@ def run_stack(
                 )
             )
             say(f"Keeping the data in {folder.path}, with {server.program} from {server.program.path}.")
-            environment |= {"ONEBIT_REDIS_URL": f"unix://{socket_path}", "ONEBIT_REDIS_PASSWORD": ""}
+            environment |= {
+                "ONEBIT_REDIS_URL": url_at(socket_folder, folder.path),
+                "ONEBIT_REDIS_PASSWORD": "",
+            }
             environment["ONEBIT_DATA_DIR"] = str(folder.path)
-        if settings.archive_url is None:
+        if settings.archive_url is None or has_own_archive(data_dir):
             environment["ONEBIT_ARCHIVE_URL"] = str(data_dir.resolve() / ARCHIVE_FOLDER)
         # The supervisor holds the port, so that requests wait for an API that is restarting.
         listener = cleanup.enter_context(listen(host, port))
@@ -104,6 +112,20 @@ def run_stack(
             part.start()
             note_pids()
         yield stack
+
+
+def _keep_a_backup_apart(data: Path, settings: Settings, say: Callable[[str], None]) -> None:
+    """The settings of the service that it was copied from may still be in the environment."""
+    recognise_earlier_backup(data)
+    if settings.redis_url and is_backup(data):
+        raise InvalidInputError(
+            f"{data} is a backup, but ONEBIT_REDIS_URL names other data. Unset that to open the backup."
+        )
+    if settings.archive_url and has_own_archive(data):
+        say(
+            f"{data} is a backup, so its own archive is used, and not ONEBIT_ARCHIVE_URL. To use that, move "
+            f"all of {data / ARCHIVE_FOLDER} there, and remove the folder."
+        )
 
 
 def _roles(listener: socket.socket, workers: int, environment: dict[str, str]) -> list[Part]:

@@ -1,7 +1,9 @@
 """A copy of everything, made while the service runs. The copy is itself a data folder."""
 
-import os
+import secrets
+import shutil
 import socket
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,42 +12,76 @@ from typing import Any, BinaryIO
 import redis
 
 from core.errors import OneBitError
+from onebit.stack.archive_copy import ArchiveCopy
 from onebit.stack.folder import ARCHIVE_FOLDER
+from onebit.stack.programs import make_readable
+from onebit.stack.restoring import note_backup
+from worker.archive.catalogue import read_catalogue
+from worker.archive.location import Folder, locate
+from worker.disk import sync_file, sync_folder
 from worker.settings import Settings
 from worker.store.connection import connect
 from worker.store.schema import key
 
-_BASE = "appendonly.aof.1.base.rdb"
+_BASE, _LOG = "appendonly.aof.1.base.rdb", "appendonly.aof.1.incr.aof"
 _HOLD_SECONDS, _SILENCE_SECONDS = 600, 120
+_MARK = b"Copy this with the other files. It shows a restored service that they are its own.\n"
 
 
-def back_up(settings: Settings, target: Path) -> tuple[int, int]:
-    """Returns the snapshot's bytes, and the archive's files. `target` appears only once it is whole."""
-    draft = target.with_name(f"{target.name}.partial")
-    (log := draft / "appendonlydir").mkdir(mode=0o700, parents=True, exist_ok=True)
-    draft.chmod(0o700)
-    with connect(settings) as client, _holding_the_archive(client) as renew:
+def back_up(settings: Settings, target: Path, warn: Callable[[str], None] = warnings.warn) -> tuple[int, int]:
+    """Returns the snapshot's bytes, and the archive's files. `target` appears once it has all that it can."""
+    with connect(settings) as client, _holding_the_archive(client) as renew, _drafting(target) as draft:
+        (log := draft / "appendonlydir").mkdir()
         with (log / _BASE).open("wb") as file:
             size = _snapshot(client, file, renew)
-        (log / "appendonly.aof.manifest").write_text(f"file {_BASE} seq 1 type b\n")
-        count = _copy_the_archive(client, settings, draft / ARCHIVE_FOLDER, renew)
-    os.sync()
-    draft.rename(target)
-    return size, count
+            sync_file(file)
+        archive = _copy_the_archive(client, settings, draft / ARCHIVE_FOLDER, renew)
+        database = int(client.get_connection_kwargs().get("db", 0))
+        _begin_the_log(client, draft, database)
+        note_backup(draft, database, archive.faults)
+        is_portable = make_readable(draft)
+    if not is_portable:
+        warn("no server here can read the snapshot, so restore it to one like the one that wrote it")
+    for name, fault in archive.faults.items():
+        warn(f"the archive's {name} {fault}")
+    if archive.falls_short:
+        raise OneBitError(
+            f"{target} was written, but lacks files that the service may still have. "
+            "Check ONEBIT_ARCHIVE_URL, and that the archive can be read from here."
+        )
+    return size, archive.saved
 
 
 @contextmanager
-def _holding_the_archive(client: Any) -> Iterator[Callable[[], object]]:
+def _drafting(target: Path) -> Iterator[Path]:
+    shutil.rmtree(draft := target.with_name(f"{target.name}.partial"), ignore_errors=True)
+    draft.mkdir(mode=0o700, parents=True)
+    try:
+        yield draft
+        sync_folder(draft)
+        draft.rename(target)
+        sync_folder(target.parent)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+@contextmanager
+def _holding_the_archive(client: Any) -> Iterator[Callable[[], None]]:
     """Its files must be those that the snapshot lists. Frames wait in Redis meanwhile."""
+
+    def renew() -> None:
+        if not client.expire(hold, _HOLD_SECONDS):
+            raise OneBitError("The backup stood still for ten minutes, and the archive moved on. Try again.")
+
     if not client.set(hold := key("archive_hold"), 1, ex=_HOLD_SECONDS, nx=True):
         raise OneBitError("Another backup is running, or was cut short less than ten minutes ago.")
     try:
-        yield lambda: client.expire(hold, _HOLD_SECONDS)
+        yield renew
     finally:
         client.unlink(hold)
 
 
-def _snapshot(client: Any, file: BinaryIO, renew: Callable[[], object]) -> int:
+def _snapshot(client: Any, file: BinaryIO, renew: Callable[[], None]) -> int:
     """As a replica would get it: one instant, from a forked copy, while the server goes on."""
     connection = client.connection_pool.make_connection()
     connection.connect()
@@ -55,7 +91,7 @@ def _snapshot(client: Any, file: BinaryIO, renew: Callable[[], object]) -> int:
         raw.sendall(b"SYNC\r\n")
         with raw.makefile("rb") as stream:
             while (head := stream.readline()) == b"\n":  # it is still being made
-                pass
+                renew()
             if not head.startswith(b"$"):
                 raise redis.ResponseError(head.decode(errors="replace").strip("-\r\n"))
             left = size = int(head[1:])
@@ -69,15 +105,27 @@ def _snapshot(client: Any, file: BinaryIO, renew: Callable[[], object]) -> int:
     return size
 
 
-def _copy_the_archive(client: Any, settings: Settings, folder: Path, renew: Callable[[], object]) -> int:
-    from worker.archive.location import Folder, locate, reaching_the_archive
+def _copy_the_archive(
+    client: Any, settings: Settings, folder: Path, renew: Callable[[], None]
+) -> ArchiveCopy:
+    folder.mkdir()
+    copy = ArchiveCopy(Folder(folder))
+    for device in client.zrange(key("archiving"), 0, -1):
+        for name, file in read_catalogue(client.hgetall(key("files", device=device.decode()))).items():
+            if not settings.archive_url:
+                raise OneBitError("The service has an archive. Set ONEBIT_ARCHIVE_URL as it has it.")
+            copy.add(locate(settings.archive_url.get_secret_value()), name, file.size)
+            renew()
+    return copy
 
-    devices = (device.decode() for device in client.zrange(key("archiving"), 0, -1))
-    names = [name.decode() for device in devices for name in client.hkeys(key("files", device=device))]
-    for name in names:
-        if not settings.archive_url:
-            raise OneBitError("The service has an archive. Set ONEBIT_ARCHIVE_URL as it has it.")
-        with reaching_the_archive(), locate(settings.archive_url.get_secret_value()).open(name) as file:
-            Folder(folder).write(name, file.read())
-        renew()
-    return len(names)
+
+def _begin_the_log(client: Any, draft: Path, database: int) -> None:
+    """A server replays this after the snapshot, so it holds what is true of the copy alone."""
+    commands = [("SELECT", database), ("UNLINK", key("archive_hold"), key("restored"))]
+    if client.exists(key("archiving")):
+        # Programs that read a folder of Parquet pass over a name that starts so.
+        Folder(draft / ARCHIVE_FOLDER).write(mark := f"_backup-{secrets.token_hex(8)}", _MARK)
+        commands.append(("SET", key("restored"), mark))
+    log = Folder(draft / "appendonlydir")
+    log.write(_LOG, b"".join(redis.Connection().pack_commands(commands)))  # type: ignore[no-untyped-call]
+    log.write("appendonly.aof.manifest", f"file {_BASE} seq 1 type b\nfile {_LOG} seq 1 type i\n".encode())

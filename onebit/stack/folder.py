@@ -13,14 +13,20 @@ import psutil
 
 from core.errors import InvalidInputError
 from onebit.stack.parts import kill_group
+from onebit.stack.restoring import ARCHIVE_FOLDER as ARCHIVE_FOLDER
+from onebit.stack.restoring import database_of
 
-SOCKET_FOLDER_PREFIX, ARCHIVE_FOLDER = "onebit-socket-", "archive"
+SOCKET_FOLDER_PREFIX = "onebit-socket-"
+
+
+def url_at(socket_folder: Path, data: Path) -> str:
+    return f"unix://{socket_folder}/valkey?db={database_of(data)}"
 
 
 def url_of_server(data: Path) -> str:
     """Of the `onebit serve` that holds this folder."""
     try:
-        return f"unix://{json.loads((data / 'lock').read_text())['socket_folder']}/valkey"
+        return url_at(Path(json.loads((data / "lock").read_text())["socket_folder"]), data)
     except (OSError, ValueError):
         raise InvalidInputError(
             f"No `onebit serve` is running on {data}. Start it, or set ONEBIT_REDIS_URL."

@@ -4,12 +4,12 @@ A write is answered only once it is whole and synced, so a torn or zero-filled e
 """
 
 import mmap
-import os
 import re
 from datetime import UTC, datetime
 from pathlib import Path
 
 from core.errors import OneBitError
+from worker.disk import sync_file
 
 _COMMAND = re.compile(rb"\*(\d{1,9})\r\n")
 _ARGUMENT = re.compile(rb"\$(\d{1,12})\r\n")
@@ -43,10 +43,9 @@ def mend(data: Path, salvage: bool = False) -> str | None:
             copy = data / f"cut-{datetime.now(UTC):%Y%m%dT%H%M%S.%f}.aof"
             with copy.open("wb") as kept, memoryview(content) as view:
                 kept.write(view[whole:])
-                kept.flush()
-                os.fsync(kept.fileno())
+                sync_file(kept)
         file.truncate(whole)
-        os.fsync(file.fileno())
+        sync_file(file)
     return f"Cut {size - whole} bytes from the end of the log, which was not whole. They are kept in {copy}."
 
 

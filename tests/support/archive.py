@@ -47,6 +47,19 @@ class ObjectStore(Process):
         eventually(lambda: httpx.get(f"http://{self.address}/minio/health/cluster").is_success)
 
 
+class PlainObjectStore(Process):
+    """rclone's, which like many knows nothing of Amazon's later additions to S3."""
+
+    def __init__(self, folder):
+        (folder / "bucket").mkdir(parents=True)
+        address = f"127.0.0.1:{free_port()}"
+        options = "--addr", address, "--auth-key", "tester,tester-secret", "--config", ""
+        command = [require_tool("rclone"), "serve", "s3", folder, *options]
+        super().__init__(command, clean_environment(), folder.parent / "rclone.log")
+        self.url = f"s3://bucket/some/prefix?endpoint_override={address}&scheme=http"
+        eventually(lambda: httpx.get(f"http://{address}"))
+
+
 def files_in(url):
     """As pandas would open them: by the folder alone."""
     files, root = pyarrow.fs.FileSystem.from_uri(f"{url}&region=us-east-1" if "://" in url else url)

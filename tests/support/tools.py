@@ -29,6 +29,12 @@ def require_tool(program):
     return shutil.which(program, path=_TOOLS) or pytest.skip(f"needs {program}: make tools")
 
 
+def require_redis(version):
+    """Each is in a folder of its own, so that it does not stand in for the system's."""
+    folder = _TOOLS.parent / f"redis-{version}/bin"
+    return shutil.which("redis-server", path=folder) or pytest.skip(f"needs Redis {version}: make tools")
+
+
 def require_arm_compiler():
     """Debian ships its C library apart, and without that it has neither headers nor start-up code."""
     compiler = require("arm-none-eabi-gcc", "gcc-arm-none-eabi")

@@ -1,6 +1,7 @@
 """Recordings that outlive their jobs, in a folder and in a real object store."""
 
 import itertools
+import re
 import subprocess
 import sys
 
@@ -121,6 +122,7 @@ def test_while_the_store_is_away_frames_stay_and_the_status_says_so(start, bucke
         bucket.kill()
         device.send(2, 3)
         eventually(lambda: warnings() == ["archive_unavailable"])
+        assert not re.search(f"{device.id}|bucket|prefix", cluster.http.get("/v1/status").text)
         assert "onebit_archive_stuck 1" in cluster.http.get("/metrics").text
         assert holds(device.rows(start=began + 2), [2, 3])
         assert (

@@ -2,13 +2,16 @@
 
 import re
 import subprocess
+from contextlib import ExitStack
 
+import httpx
 import numpy as np
 import pytest
+import redis
 
-from tests.support.cluster import ONEBIT, ROOT, clean_environment, eventually, free_port
+from tests.support.cluster import ONEBIT, ROOT, Process, clean_environment, eventually, free_port
 from tests.support.frames import as_batch, encode, job, npy, refusal, results, solve
-from tests.support.tools import require
+from tests.support.tools import require, require_redis
 
 
 @pytest.fixture(params=["redis-server", None])
@@ -110,6 +113,43 @@ def test_a_replica_that_has_lost_its_primary_is_an_outage(cluster):
         assert refusal(answer, 503)["code"] == "redis_unavailable"
     cluster.store.replicaof("no", "one")
     assert solve(cluster.http, job())["status"] == "succeeded"
+
+
+@pytest.mark.server
+@pytest.mark.parametrize("kind", ["older than version 7", "in cluster mode"])
+def test_a_redis_that_cannot_serve_is_named_in_every_answer(tmp_path, kind):
+    port, api_port, is_cluster = free_port(), free_port(), "cluster" in kind
+    server = (
+        [require("redis-server"), "--cluster-enabled", "yes", "--cluster-port", str(free_port())]
+        if is_cluster
+        else [require_redis("6.2")]
+    )
+    environment = clean_environment(redis_url=f"redis://127.0.0.1:{port}", warm_up=False)
+    with ExitStack() as cleanup:
+        for command in (
+            [*server, "--bind", "127.0.0.1", "--port", str(port)],
+            [*ONEBIT, "api", "--port", str(api_port)],
+        ):
+            cleanup.callback(Process(command, environment, tmp_path / "log", tmp_path).kill)
+        store = cleanup.enter_context(redis.Redis("127.0.0.1", port))
+        http = cleanup.enter_context(httpx.Client(base_url=f"http://127.0.0.1:{api_port}", timeout=60))
+
+        def check_the_answers():
+            paths = "/readyz", "/v1/status", "/v1/jobs", "/v1/devices", "/metrics"
+            for answer in (http.post("/v1/jobs", json=job()), *map(http.get, paths)):
+                assert refusal(answer, 503)["detail"].startswith(f"Redis is {kind}")
+
+        eventually(lambda: store.ping() and http.get("/healthz"))
+        check_the_answers()
+        if is_cluster:  # so far it has served no slots
+            store.execute_command("CLUSTER", "ADDSLOTSRANGE", 0, 16383)
+            eventually(lambda: store.cluster("info")["cluster_state"] == "ok")
+            check_the_answers()
+        else:
+            command = [*ONEBIT, "serve", "--port", "0", "--workers", "1"]
+            done = subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, timeout=120)
+            assert (done.returncode, f"Error: Redis is {kind}".encode() in done.stderr) == (1, True)
+        assert store.dbsize() == 0
 
 
 def test_what_can_never_fit_is_too_large_and_a_matrix_takes_what_it_is_charged(cluster):

@@ -20,6 +20,7 @@ from core.errors import OneBitError
 from worker.archive.catalogue import DAY_MS, Catalogue, File, by_boot
 from worker.archive.location import Location, locate, reaching_the_archive
 from worker.archive.reading import Reader
+from worker.archive.restoring import claim_the_archive
 from worker.archive.rows import JOB_FIELDS, Row, joined, row_of, to_parquet
 from worker.archive.thawing import thaw
 from worker.errors import ConflictError
@@ -53,6 +54,7 @@ def tend(turn: Turn, location: Location) -> None:
     trouble, before = None, dict(turn.catalogue)
     try:
         with suppress(ConflictError), reaching_the_archive():
+            claim_the_archive(turn.redis, location)
             # Removing comes first, since it makes room, and writing waits until it has worked.
             if old := [name for name, file in turn.catalogue.items() if _due(turn, [file]) <= turn.now]:
                 turn.commit({}, old, {})

@@ -1,17 +1,22 @@
 """The folder or bucket that holds the files."""
 
+import errno
+import logging
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any, Protocol
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 import pyarrow
 import pyarrow.fs
 
+from worker.disk import sync_file, sync_folder
 from worker.errors import UnavailableError
+from worker.logs import log
 from worker.store.outages import is_disk_full
 
 _CONNECT_SECONDS, _SILENCE_SECONDS, _ATTEMPTS = 2, 10, 2
@@ -38,22 +43,20 @@ class Folder:
     def write(self, name: str, content: bytes) -> None:
         (path := self._root / name).parent.mkdir(parents=True, exist_ok=True)
         if is_disk_full(self._root, margins=3):  # Redis may share this disk, and needs the last of it more
-            raise OSError("its disk is full")
+            raise OSError(errno.ENOSPC, "its disk is full")
         with self._draft_of(path).open("wb") as draft:
             draft.write(content)
-            draft.flush()
-            os.fsync(draft.fileno())
+            sync_file(draft)
         self._draft_of(path).replace(path)
-        for folder in path.parents[:4]:
-            os.fsync(descriptor := os.open(folder, os.O_RDONLY))
-            os.close(descriptor)
+        for folder in (*_folders_of(name), "", ".."):  # any of them, and the root too, may be new
+            sync_folder(self._root / folder)
 
     def delete(self, name: str) -> None:
         for path in (self._draft_of(self._root / name), self._root / name):
             path.unlink(missing_ok=True)
         with suppress(OSError):  # it holds others
-            for folder in path.parents[:2]:
-                folder.rmdir()
+            for folder in _folders_of(name):
+                (self._root / folder).rmdir()
 
     def _draft_of(self, path: Path) -> Path:
         """Hidden, so that programs that read the folder pass over it."""
@@ -68,6 +71,8 @@ class Bucket:
         options, variable = dict(parse_qsl(parts.query)), os.environ.get
         self._prefix = f"{parts.hostname}{unquote(parts.path)}".rstrip("/")
         endpoint = variable("AWS_ENDPOINT_URL_S3") or variable("AWS_ENDPOINT_URL")
+        # Else an upload is `aws-chunked` with a checksum at its end, which many stores but Amazon's refuse.
+        os.environ.setdefault("AWS_REQUEST_CHECKSUM_CALCULATION", "when_required")
         self._files = pyarrow.fs.S3FileSystem(
             access_key=parts.username and unquote(parts.username),
             secret_key=parts.password and unquote(parts.password),
@@ -91,11 +96,16 @@ class Bucket:
 
     def delete(self, name: str) -> None:
         with suppress(FileNotFoundError):
-            self._files.delete_file(path := f"{self._prefix}/{name}")
+            self._files.delete_file(f"{self._prefix}/{name}")
             # PyArrow leaves an empty object to stand for the folder.
-            for folder in (day := path.rpartition("/")[0], day.rpartition("/")[0]):
+            for folder in (f"{self._prefix}/{each}" for each in _folders_of(name)):
                 if not self._files.get_file_info(pyarrow.fs.FileSelector(folder, allow_not_found=True)):
                     self._files.delete_dir(folder)
+
+
+def _folders_of(name: str) -> list[str]:
+    """The innermost first."""
+    return list(map(str, PurePosixPath(name).parents[:-1]))
 
 
 @cache
@@ -105,8 +115,20 @@ def locate(url: str) -> Location:
 
 @contextmanager
 def reaching_the_archive() -> Iterator[None]:
+    """Every key is shown the error, so paths, hosts and devices go to the log alone."""
     try:
         yield
     except (OSError, pyarrow.ArrowException) as error:
-        detail = f"The archive cannot be reached, or a file is damaged: {str(error)[:300]}"
+        log("the archive failed", logging.WARNING, cause=str(error))
+        detail = f"The archive cannot be used: {_kind_of(error)}. The service's log has the details."
         raise UnavailableError(detail, code="archive_unavailable", retry_after=5) from error
+
+
+def _kind_of(error: Exception) -> str:
+    if isinstance(error, FileNotFoundError):
+        return "a file is missing"
+    if isinstance(error, OSError) and error.errno:
+        return os.strerror(error.errno).lower()
+    if said := re.search(r"AWS Error ([A-Z_]+(?: \(HTTP status \d+\))?)", str(error)):
+        return f"a request to its store ended in {said[1]}"
+    return "it cannot be reached, or a file is damaged"

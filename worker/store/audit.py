@@ -9,6 +9,7 @@ from redis import ResponseError
 
 from onebit_protocol.answers import Notice
 from worker.logs import log
+from worker.store.outages import UNFIT
 
 _NEEDED = {
     "appendonly": ("yes", "a restart of Redis loses accepted frames"),
@@ -40,9 +41,7 @@ def audit(client: Any, replicas: int = 0) -> list[Notice]:
             Notice("redis_unsafe", "Redis has no maxmemory, so it grows until it is killed. Set one.")
         )
     if int(str(info.get("redis_version", 7)).partition(".")[0]) < 7 or info.get("cluster_enabled"):
-        doubts.append(
-            Notice("redis_unsafe", "This needs Redis 7 or later, or Valkey, and not in cluster mode.")
-        )
+        doubts.append(Notice("redis_unsafe", UNFIT))
     if info.get("connected_slaves", replicas) < replicas:
         message = (
             f"Redis has {info['connected_slaves']} replicas, and until it has {replicas} nothing is accepted."

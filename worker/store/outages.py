@@ -21,12 +21,27 @@ _PASSING = (
 )
 _REFUSED = re.compile(r"(MISCONF|BUSY|READONLY|NOREPLICAS|MASTERDOWN|LOADING|UNBLOCKED)\b")
 _FORBIDDEN = re.compile(r"ACL failure in script|The user executing the script can't")
+_TOO_OLD = re.compile(r"Error compiling script.*user_script:1: unexpected symbol near '#'")
+"""Before Redis 7, a script cannot begin with its flags."""
+_CLUSTERED = re.compile(r"script on cluster|in cluster mode")
+_SENT_ELSEWHERE = errors.AskError, errors.ClusterDownError, errors.ClusterCrossSlotError
+UNFIT = "This needs Redis 7 or later, or Valkey, and not in cluster mode."
 _MOST_SPARE_BYTES = 16 << 20
 
 
 def is_outage(error: BaseException) -> bool:
     refused = isinstance(error, errors.ResponseError) and bool(_REFUSED.match(str(error)))
-    return refused or isinstance(error, (*_PASSING, errors.OutOfMemoryError)) or _is_forbidden(error)
+    is_passing = refused or isinstance(error, (*_PASSING, errors.OutOfMemoryError))
+    return is_passing or _is_forbidden(error) or bool(_why_unfit(error))
+
+
+def _why_unfit(error: BaseException) -> str | None:
+    # To redis-py, a replica that has lost its primary is a cluster that is down.
+    if not isinstance(error, errors.ResponseError) or isinstance(error, errors.MasterDownError):
+        return None
+    if isinstance(error, _SENT_ELSEWHERE) or _CLUSTERED.search(str(error)):
+        return "Redis is in cluster mode."
+    return "Redis is older than version 7." if _TOO_OLD.search(str(error)) else None
 
 
 def _is_forbidden(error: BaseException) -> bool:
@@ -45,6 +60,8 @@ def passing_over_outages() -> Iterator[None]:
 
 
 def explain_outage(error: BaseException, data_dir: Path | None) -> UnavailableError:
+    if why := _why_unfit(error):
+        return UnavailableError(f"{why} {UNFIT}", code="redis_unavailable")
     if "No space left" in str(error) or is_disk_full(data_dir):
         return disk_full()
     if isinstance(error, errors.OutOfMemoryError):

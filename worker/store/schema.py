@@ -55,6 +55,7 @@ KEYS = {
     "archiving": "archiving",  # zset: devices, by when their archive next needs work
     "archivists": "archivists",  # hash: TOKEN:UNTIL of whoever is working on each
     "archive_hold": "archive_hold",  # text: set while a backup needs the files to stand still
+    "restored": "restored",  # text: the file that marks a backup's archive, until the restored data finds it
     "archive_trouble": "archive_trouble",  # text: why the last try failed
     "feed": "feed:{holder}",  # zset: an owner's or a device's ended jobs, numbered as they ended
     "endings": "endings",  # hash: how many jobs of each owner have ended

@@ -22,7 +22,8 @@ def bundle(script: str, generated: dict[str, str]) -> str:
 
     body = _REQUIRE.sub(inline, (_FOLDER / f"{script}.lua").read_text("utf-8"))
     flags = _FLAGS.match(body)
-    shebang = f"#!lua flags={flags[1].replace('none', '') if flags else 'allow-oom'}".removesuffix(" flags=")
+    # A cluster must refuse a script before it starts, and not halfway, at the first key of another slot.
+    shebang = f"#!lua flags=no-cluster,{flags[1] if flags else 'allow-oom'}".removesuffix(",none")
     return "\n".join([shebang, "local args = cjson.decode(ARGV[1])", *modules.values(), body])
 
 
