@@ -22,6 +22,7 @@ x-onebit: &onebit
     ONEBIT_PUBLISHED_ON: ${ONEBIT_PUBLISHED_ON:-127.0.0.1}
 
 # Each server keeps its role in its own file, which is written once and which the Sentinels then rewrite.
+# A rewrite adds the password too. That is taken out at each start, so that the one in .env counts.
 x-server: &server
   image: redis:7.4-alpine
   restart: unless-stopped
@@ -39,6 +40,7 @@ x-redis: &redis
     - -c
     - |
       test -f redis.conf || echo "$${ROLE:-}" > redis.conf
+      sed -i -E '/^(user default|requirepass|masterauth) /d' redis.conf
       exec redis-server ./redis.conf --appendonly yes --appendfsync always --save "" \
         --maxmemory "$$MAX_MEMORY" --maxmemory-policy noeviction --hash-max-listpack-value 4096 \
         --min-replicas-to-write 1 --min-replicas-max-lag 5 --repl-backlog-size 64mb --repl-diskless-sync-delay 1 \
@@ -58,9 +60,9 @@ x-sentinel: &sentinel
     - -c
     - |
       test -f sentinel.conf || printf '%s\n' "protected-mode no" "sentinel monitor onebit $$FIRST_PRIMARY 6379 2" \
-        "sentinel down-after-milliseconds onebit 3000" "sentinel failover-timeout onebit 6000" \
-        "$${PASSWORD:+sentinel auth-pass onebit $$PASSWORD}" > sentinel.conf
-      exec redis-server ./sentinel.conf --sentinel
+        "sentinel down-after-milliseconds onebit 3000" "sentinel failover-timeout onebit 6000" > sentinel.conf
+      sed -i '/^sentinel auth-pass /d' sentinel.conf
+      exec redis-server ./sentinel.conf --sentinel $${PASSWORD:+auth-pass onebit "$$PASSWORD"}
 
 services:
   api:

@@ -3,6 +3,7 @@
 import itertools
 
 import pytest
+import redis
 
 from tests.support.cluster import ONEBIT, eventually
 from tests.support.failover import SERVERS, Failover
@@ -42,6 +43,22 @@ def test_no_accepted_frame_is_lost_when_the_primary_is_killed_frozen_or_cut_off(
             answer = hosts.http.post("/v1/jobs", json=job(), headers={"Idempotency-Key": "alone"})
             assert refusal(answer, 503)["code"] == "replicas_unavailable"
         assert "replicas_unavailable" in hosts.http.get("/v1/status").text
+
+
+def test_failover_outlasts_a_change_of_password(tmp_path):
+    with Failover(tmp_path) as hosts:
+        hosts.start_servers("the-first")
+        primary = hosts.wait_until_whole()
+        for server in hosts.servers.values():
+            server.config_rewrite()  # as a failover does
+        for host in hosts.processes:
+            hosts.kill(host)
+        hosts.start_servers("""a "new" one's \\ #2""")
+        assert eventually(hosts.servers[primary].ping)
+        hosts.kill(primary := hosts.wait_until_whole())
+        hosts.wait_for_a_successor(primary)
+        with pytest.raises(redis.AuthenticationError):
+            hosts.store.auth("the-first")
 
 
 def skewed(folder, seconds):

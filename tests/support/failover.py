@@ -1,21 +1,31 @@
 """The failover compose file, with each container as a process on a host of its own."""
 
 import json
+import os
 import signal
 from contextlib import suppress
+from pathlib import Path
 
 import redis
 
 from tests.support.cluster import ONEBIT, ROOT, clean_environment, eventually
 from tests.support.hosts import Hosts
-from tests.support.tools import require, require_tool, run
+from tests.support.tools import require_redis, require_tool, run
 
 PASSWORD, SERVERS, SENTINELS = "a-password", (11, 12, 13), (21, 22, 23)
 
 
 class Failover(Hosts):
     def start(self):
-        require("redis-server")
+        services = self.start_servers(PASSWORD)
+        self.run(130, [*ONEBIT, "worker", "--workers", "1"], services["worker"]["environment"])
+        self.run_api(131, services["api"]["environment"])
+        self.wait_until_whole()
+        eventually(lambda: self.http.get("/readyz").is_success)
+
+    def start_servers(self, password):
+        """And the Sentinels, with the image's own version of Redis. Returns the compose file's services."""
+        path = {"PATH": f"{Path(require_redis('7.4')).parent}:{os.environ['PATH']}"}
         command = (
             "--project-directory",
             self._folder,
@@ -25,18 +35,15 @@ class Failover(Hosts):
             "--format",
             "json",
         )
-        text = run(require_tool("docker-compose"), *command, env=clean_environment(redis_password=PASSWORD))
+        text = run(require_tool("docker-compose"), *command, env=clean_environment(redis_password=password))
         services = json.loads(text.replace("172.28.0.", self.subnet).replace("$$", "$"))["services"]
         self.processes = {}
         for service in (each for name, each in services.items() if name[-1].isdigit()):
             host = int(service["networks"]["default"]["ipv4_address"].rpartition(".")[2])
-            self.processes[host] = self.run(host, service["command"], service["environment"])
-        self.servers = {host: self.redis_at(host, password=PASSWORD) for host in SERVERS}
+            self.processes[host] = self.run(host, service["command"], service["environment"] | path)
+        self.servers = {host: self.redis_at(host, password=password) for host in SERVERS}
         self._sentinels = {host: self.redis_at(host, 26379) for host in SENTINELS}
-        self.run(130, [*ONEBIT, "worker", "--workers", "1"], services["worker"]["environment"])
-        self.run_api(131, services["api"]["environment"])
-        self.wait_until_whole()
-        eventually(lambda: self.http.get("/readyz").is_success)
+        return services
 
     def wait_until_whole(self):
         """Every Sentinel knows one primary, its two replicas and the other Sentinels. Returns that host."""
