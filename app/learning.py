@@ -19,6 +19,7 @@ from worker.store.records import Submission
 
 _MOST_FRAMES, _MOST_SAMPLES, _MOST_BITS, _FEWEST_FRAMES = 400, 1 << 17, 1 << 21, 8
 _FIRST_FRAMES, _RENEWAL_SECONDS = 32, 86400
+_PAGE = 500
 
 
 async def from_batch(service: Service, owner: str, batch_id: str) -> Submission:
@@ -86,6 +87,30 @@ async def advance(service: Service, device: Device) -> Device:
     return device
 
 
+async def delete_with_its_profiles(service: Service, owner: str, device_id: str) -> None:
+    """Those that it learned by itself, unless something else has come to use them."""
+    named: list[object] = []  # an earlier release marked them only in the device's own state
+    with suppress(OneBitError):
+        named += (await service.devices.get(owner, device_id)).learning.values()
+    try:
+        await service.devices.delete(owner, device_id)
+    except NotFoundError:  # an earlier try may have been cut short here
+        await _delete_profiles(service, Caller(owner), device_id, named)
+        raise
+    await _delete_profiles(service, Caller(owner), device_id, named)
+
+
+async def _delete_profiles(service: Service, caller: Caller, device_id: str, named: list[object]) -> None:
+    """Newest first, since a candidate uses the profile that it might replace."""
+    cursor: int | None = 2**53
+    while cursor:
+        profiles, cursor = await service.records.page(Kind.PROFILE, caller, None, cursor, _PAGE)
+        for work, _ in profiles:
+            if work.id in named or work.metadata == _own_source(device_id):
+                with suppress(NotFoundError, ConflictError):
+                    await service.records.delete(Kind.PROFILE, caller, work.id)
+
+
 def _is_due(device: Device) -> bool:
     """After 32 frames, again after four times as many, and then daily."""
     frames, then = device.counts["endings"], device.learning.get("frames", 0)
@@ -100,8 +125,18 @@ def _is_due(device: Device) -> bool:
 async def _begin(service: Service, device: Device) -> Device:
     tried = device.learning | {"frames": device.counts["endings"], "at": int(clock.now())}
     device = await service.devices.set_learning(device, tried)
-    await service.records.submit(lesson := await from_device(service, device), None)
-    return await service.devices.set_learning(device, tried | {"candidate": lesson.id})
+    lesson = replace(await from_device(service, device), metadata=_own_source(device.id))
+    await service.records.submit(lesson, None)
+    try:
+        return await service.devices.set_learning(device, tried | {"candidate": lesson.id})
+    except (ConflictError, NotFoundError):  # the device was changed or deleted, and would never judge it
+        await service.records.delete(Kind.PROFILE, Caller(device.owner), lesson.id)
+        raise
+
+
+def _own_source(device_id: str) -> dict[str, str]:
+    """Tells a device's own profiles from those that its owner asked to have learned from its bits."""
+    return {"device_id": device_id, "asked_by": "device"}
 
 
 async def _judge(service: Service, device: Device) -> Device:

@@ -187,6 +187,7 @@ class Job(_Work):
     boot: str | None = None
     channel: str | int | None = None
     cursor: str | None = field(default=None, metadata=_sometimes("In the feed: where to go on after this."))
+    waiting: str | None = field(default=None, metadata=_sometimes("Why it waits, while it lacks packets."))
 
     @classmethod
     def from_json(cls, answer: Mapping[str, Any]) -> Self:
@@ -253,3 +254,4 @@ class Device(_Answer):
     packets_received: float | None = None
     """A share from 0 to 1, if it sends packets."""
     archive_days: float = 0
+    waiting: str | None = field(default=None, metadata=_sometimes("Why a frame waits, if one lacks packets."))

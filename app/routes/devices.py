@@ -1,5 +1,6 @@
 """/v1/devices: register the settings once, then post only the bits."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Annotated
 
@@ -7,7 +8,7 @@ from fastapi import APIRouter, Query, Response
 
 from app.bodies import parse_json
 from app.forms import read_url_encoded
-from app.learning import advance
+from app.learning import advance, delete_with_its_profiles
 from app.problems import ForbiddenError, UnauthorizedError
 from app.rendering import json_response, page_response, render_device
 from app.routes.context import Call, DeviceRoute, GuardedRoute
@@ -17,6 +18,7 @@ from app.schemas.answers import Page
 from app.schemas.devices import DevicePageQuery, DevicePatch, DeviceRequest
 from app.schemas.explain import validate
 from app.schemas.requests import DeviceFrameQuery, FrameRequest
+from app.waiting import why_the_device_waits
 from core.bits import packed_size
 from onebit_protocol.answers import Device, Job
 from worker.store.devices import Description
@@ -62,7 +64,8 @@ async def list_devices(call: Call, query: Annotated[DevicePageQuery, Query()]) -
 @router.get("/{device_id}", response_model=Device)
 async def read_a_device(call: Call, device_id: str) -> Response:
     device = await call.service.read_device(call.caller.owner, device_id)
-    return json_response(render_device(await advance(call.service, device)))
+    answer = render_device(await advance(call.service, device))
+    return json_response(replace(answer, waiting=await why_the_device_waits(call.service, device)))
 
 
 @router.patch("/{device_id}", response_model=Device)
@@ -79,8 +82,8 @@ async def change_a_device(call: Call, device_id: str, body: DevicePatch) -> Resp
 
 @router.delete("/{device_id}", status_code=204)
 async def delete_a_device(call: Call, device_id: str) -> None:
-    """Its token stops. Its queued jobs are cancelled, and all stay until they expire."""
-    await call.service.devices.delete(call.caller.owner, device_id)
+    """Its token stops, and its own profiles go. Its jobs are cancelled if queued, and stay until expiry."""
+    await delete_with_its_profiles(call.service, call.caller.owner, device_id)
 
 
 @router.post("/{device_id}/token", response_model=Device)

@@ -12,6 +12,7 @@ from app.routes.filtering import filtered_page
 from app.routes.submission import job_response, starts_work, submit_job
 from app.schemas.answers import Page
 from app.schemas.requests import JobPageQuery, JobQuery, JobRequest
+from app.waiting import why_a_frame_waits
 from onebit_protocol.answers import Job
 from worker.jobs import Caller, Kind
 from worker.store.records import Snapshot
@@ -55,11 +56,9 @@ async def list_jobs(call: Call, query: Annotated[JobPageQuery, Query()]) -> Resp
 async def read_a_job(call: Call, job_id: str, query: Annotated[JobQuery, Query()]) -> Response:
     """An unknown or expired id is a 404."""
     wait, arrays = call.wait_seconds(query), query.view != "summary"
-    return await job_response(
-        call.service.link.bulk,
-        await call.service.wait_for(Kind.JOB, call.caller, job_id, wait, arrays=arrays),
-        query.view,
-    )
+    job = await call.service.wait_for(Kind.JOB, call.caller, job_id, wait, arrays=arrays)
+    waiting = await why_a_frame_waits(call.service, [job])
+    return await job_response(call.service.link.bulk, job, query.view, waiting=waiting)
 
 
 @router.post("/{job_id}/cancel", response_model=Job)

@@ -1,5 +1,6 @@
 """Radio packets: straight from a device, or from a network server's webhook."""
 
+import logging
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,7 +17,8 @@ from app.routes.context import Call, Context, DeviceRoute, GuardedRoute
 from app.schemas.answers import Receipt, Stranger, UplinkReceipt, Uplinks
 from app.schemas.fields import decode_base64
 from core.errors import InvalidInputError, OneBitError
-from worker.errors import UnavailableError
+from worker.errors import TryLaterError
+from worker.logs import log
 from worker.store.devices import Device
 from worker.store.timeline import seconds_of
 from worker.store.uplinks import device_id_of, note_uplink, read_uplinks
@@ -24,6 +26,10 @@ from worker.store.uplinks import device_id_of, note_uplink, read_uplinks
 _MOST_BODY_BYTES = 1 << 18
 _FIRST_RESERVED_PORT = 200
 """From here on are LoRaWAN's own packages, such as clock synchronisation."""
+_NO_EUI = (
+    "The uplink has no dev_eui of 16 hexadecimal digits, so its device is unknown. "
+    "Give the device a DevEUI on the network server, and let the webhook's filter pass it."
+)
 
 
 class _WebhookRoute(GuardedRoute):
@@ -61,15 +67,17 @@ async def upload_a_packet(call: Call, device_id: str) -> Response:
     return json_response({"job_id": job_id}, 202, f"/v1/jobs/{job_id}")
 
 
+# The server adds a path of the user's choice for each kind of event. The body tells them apart anyway.
+@router.post("/the-things-stack/{_:path}", status_code=202, include_in_schema=False)
 @router.post("/the-things-stack", **_takes("application/json", type="object"))
 async def hear_the_things_stack(call: Call, port: _Port = None) -> UplinkReceipt:
-    """Failures switch a webhook off, so whatever is wrong with one uplink, the answer is 202."""
+    """Any path may follow. Failures switch a webhook off, so it is 202 unless a retry could succeed."""
     return await _hear(call, things_stack.read, None, port)
 
 
 @router.post("/chirpstack", **_takes("application/json", type="object"))
 async def hear_chirpstack(call: Call, event: str | None = None, port: _Port = None) -> UplinkReceipt:
-    """Whatever is wrong with one uplink, the answer is 202."""
+    """The answer is 202, unless a retry could succeed."""
     return await _hear(call, chirpstack.read, event, port)
 
 
@@ -92,8 +100,13 @@ async def _hear(
 ) -> UplinkReceipt:
     service, owner, uplink = call.service, call.caller.owner, read(await _read_json(call), event)
     eui = str(uplink.dev_eui).lower() if uplink else ""
-    if not (uplink and re.fullmatch("[0-9a-f]{16}", eui) and uplink.payload and _is_ours(uplink.port, port)):
+    if not (uplink and uplink.payload):
         receipt = UplinkReceipt(fate="ignored", detail="This is no uplink with a packet in it.")
+    elif not _is_ours(uplink.port, port):
+        receipt = UplinkReceipt(fate="ignored", detail="Its FPort is not one that this webhook takes.")
+    elif not re.fullmatch("[0-9a-f]{16}", eui):
+        receipt = UplinkReceipt(fate="refused", detail=_NO_EUI)
+        log(_NO_EUI, logging.WARNING)  # there is no device to show it on, and servers do not show a 202
     elif device := await service.devices.find(owner, await device_id_of(service.link, owner, eui) or ""):
         receipt = await _accept(call, device, uplink)
     else:
@@ -113,9 +126,11 @@ async def _accept(call: Context, device: Device, uplink: Uplink) -> UplinkReceip
             )
         content = decode_base64(str(uplink.payload), "packet")
         job_id = await accept_packet(call.service, _unless_revoked(device), content, heard)
+    except TryLaterError:  # a server that retries does so only after an answer other than 2xx
+        call.request.scope["uploader"] = device.caller  # so that the refusal is noted on the device
+        await note_uplink(call.service.link, device.owner, "refused", None)
+        raise
     except OneBitError as error:
-        if isinstance(error, UnavailableError) and error.code != "queue_full":
-            raise
         await call.service.devices.note_refusal(device.caller, error)
         return UplinkReceipt(fate="refused", detail=error.detail)
     return UplinkReceipt(fate="accepted", job_id=job_id)

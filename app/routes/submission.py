@@ -1,6 +1,7 @@
 """The one path by which a job, a device's frame and a batch are accepted and answered."""
 
 from collections.abc import Awaitable, Callable
+from dataclasses import replace
 from typing import Any
 
 from fastapi import Response
@@ -77,10 +78,15 @@ async def submit_job(
 
 
 async def job_response(
-    bulk: Bulk, job: Snapshot, view: View, status: int = 200, location: str | None = None
+    bulk: Bulk,
+    job: Snapshot,
+    view: View,
+    status: int = 200,
+    location: str | None = None,
+    waiting: str | None = None,
 ) -> Response:
     def respond() -> Response:
-        return json_response(render_job(job, view), status, location)
+        return json_response(replace(render_job(job, view), waiting=waiting), status, location)
 
     if job.work.settings.n <= _LONGEST_RENDERED_IN_LINE or not job.first.outcome or view == "summary":
         return respond()

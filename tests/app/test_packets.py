@@ -2,6 +2,8 @@
 
 import base64
 from contextlib import closing
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -227,6 +229,45 @@ def test_nothing_that_a_network_server_sends_switches_its_webhook_off(start):
         refusal(cluster.http.post(tts, json={}), 401)
         refusal(hook.get("/v1/jobs"), 401)
     assert SECRET not in cluster.api.log.read_text()
+
+
+def test_the_things_stack_may_add_a_path_and_an_uplink_without_a_dev_eui_is_told_so(radio, http):
+    body, base = things_stack(radio.eui, packets(0, 0)[0]), "/v1/uplinks/the-things-stack"
+    for path, fate in {"/up": "accepted", "/app1/up?port=1": "accepted", "/up?port=2": "ignored"}.items():
+        answer = http.post(base + path, json=body)
+        assert (answer.status_code, answer.json()["fate"]) == (202, fate)
+    assert "FPort" in answer.json()["detail"]
+    del body["end_device_ids"]["dev_eui"]
+    receipt = http.post(base, json=body).json()
+    assert (receipt["fate"], "no dev_eui" in receipt["detail"]) == ("refused", True)
+
+
+@pytest.mark.parametrize(
+    ("limit", "status", "code"),
+    [({"max_device_queued_frames": 1}, 503, "queue_full"), ({"quota_bytes": 100_000}, 429, "quota_exceeded")],
+)
+def test_a_refusal_that_will_pass_is_a_failure_so_that_it_can_be_retried(service, limit, status, code):
+    api, url = service.add_api(api_keys=code, **limit)
+    with closing(Radio(SimpleNamespace(client=partial(service.client, url=url), url=url), code)) as radio:
+        hook = "/v1/uplinks/the-things-stack"
+        (job_id,), body = radio.send(packets(0, 0)[0]), things_stack(radio.eui, packets(1, 1)[0])
+        assert refusal(radio.http.post(hook, json=body), status)["code"] == code
+        assert (radio.device.last_refusal["code"], radio.client.uplinks()["counts"]["refused"]) == (code, 1)
+        radio.client.cancel(job_id)
+        assert radio.http.post(hook, json=body).json()["fate"] == "accepted"
+    api.kill()
+
+
+def test_a_frame_that_waits_says_why(radio, http):
+    first, second, *rest = packets(0, 4)
+    (job_id,) = radio.send(second)
+    assert "Frame 4 waits for packets: it has 41 of the 256 bytes" in radio.device.waiting
+    assert "own m" not in radio.device.waiting
+    radio.send(first, packets(1, 5)[0])
+    assert radio.device.waiting == http.get(f"/v1/jobs/{job_id}").json()["waiting"]
+    assert "its own m is 656" in radio.device.waiting
+    radio.send(*rest, *packets(1, 5))
+    assert (radio.device.waiting, "waiting" in http.get(f"/v1/jobs/{job_id}").json()) == (None, False)
 
 
 @pytest.mark.parametrize("link", [(), ("--lose", "0.1")])

@@ -1,6 +1,7 @@
 """Profiles gain on their own kind of signal, never invent, and follow a matrix's rules."""
 
 import io
+import json
 
 import numpy as np
 import pytest
@@ -121,7 +122,7 @@ def test_learning_survives_a_kill_and_a_profile_follows_a_matrixs_rules(start):
     assert http.get("/v1/status").json()["stored_bytes"] == 0
 
 
-def test_a_device_that_learns_improves_by_itself(client, service):
+def test_a_device_that_learns_improves_by_itself_and_takes_its_profile_along(client, service, http):
     device = client.register_device("bed", n=1024, **LINK, basis="sym8", learn=True)
     with Client(service.url, device.token) as sensor:
         for frame in measure_all(PAST[:33], **LINK):
@@ -130,3 +131,25 @@ def test_a_device_that_learns_improves_by_itself(client, service):
         after = sensor.result(sensor.send_frame(device.id, measure(LATER[0], **LINK)).id)
     assert now.estimated_gain_db > 1.5
     assert (before.diagnostics.profile_used, after.diagnostics.profile_used) == (False, True)
+    assert http.get(f"{PROFILES}/{now.profile_id}").json()["source"]["asked_by"] == "device"
+    client.delete_device(device.id)
+    refusal(http.get(f"{PROFILES}/{now.profile_id}"), 404)
+
+
+def test_a_device_takes_along_only_its_own_profiles_that_nothing_else_uses(client, service, http, profile):
+    device = client.register_device("bed", n=1024, **LINK, basis="sym8")
+    names = "retired", "adopted", "candidate", "forgotten", "shared", "asked for"
+    file = http.get(f"{PROFILES}/{profile.id}/file").content
+    ids = {name: http.post(f"{PROFILES}?wait=60", content=file).json()["id"] for name in names}
+    # An earlier release marked a device's own only in the device's state.
+    learning = {name: ids[name] for name in names[:3]}
+    service.store.hset(f"onebit:device:{device.id}", "learning", json.dumps(learning))
+    for name in names[3:]:
+        source = {"device_id": device.id} | ({} if name == "asked for" else {"asked_by": "device"})
+        service.store.hset(f"onebit:work:{ids[name]}", "metadata", json.dumps(source))
+    client.register_device("next bed", n=1024, **LINK, profile_id=ids["shared"])
+    client.delete_device(device.id)
+    assert [name for name in names if http.get(f"{PROFILES}/{ids[name]}").is_success] == [
+        "shared",
+        "asked for",
+    ]

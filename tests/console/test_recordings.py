@@ -81,6 +81,16 @@ def test_a_profile_is_learned_from_a_file_and_compared_on_a_frame(service, page,
     assert helped > without + 1
 
 
+def test_a_frame_that_waits_for_packets_says_so_under_its_blank_chart(service, http, page):
+    asked = {"name": "radio", "settings": {"n": 64, "m": 296, "seed": 1}, "packet_wait_seconds": 600}
+    device_id = http.post("/v1/devices", json=asked).json()["id"]
+    (packet,) = measure(np.arange(64), 256, 1).packets(51, 0)
+    job_id = http.post(f"/v1/devices/{device_id}/packets", content=packet).json()["job_id"]
+    for path in (f"devices/{device_id}", f"jobs/{job_id}"):
+        page.goto(f"{service.url}/#/{path}")
+        expect(page.get_by_text("32 of the 37 bytes")).to_contain_text("its own m is 256")
+
+
 def test_the_fleet_shows_packets_received_and_devices_that_are_not_registered(start, page):
     cluster = start()
     settings = {"n": 64, "m": 256, "seed": 1}

@@ -1,5 +1,6 @@
 """The examples in the README and the docs, run as written but for the port."""
 
+import json
 import re
 import sys
 
@@ -7,6 +8,8 @@ import numpy as np
 import pytest
 
 from tests.support.cluster import ROOT, clean_environment
+from tests.support.frames import ended
+from tests.support.signals import ecg, waveform_snr
 from tests.support.tools import STRICT_C, require, require_c_compiler, run
 from worker.settings import Settings
 
@@ -54,6 +57,31 @@ def test_the_c_example_compiles(tmp_path):
     (tmp_path / "example.c").write_text(blocks("docs/firmware.md", "c")[0])
     run(require_c_compiler(), *STRICT_C, "-I", ROOT / "firmware/src", "-c", "example.c", cwd=tmp_path)
     assert "onebit_hadamard_folded" in run("nm", "-u", tmp_path / "example.o")
+
+
+_RADIO = """
+#include <stdio.h>
+size_t radio_room(void) { static size_t at, rooms[] = {11, 8, 11, 53}; return rooms[at++ % 4]; }
+void radio_send(const uint8_t *at, size_t left) { while (left--) printf("%02x", *at++); puts(""); }
+int main(void) { int16_t x[1024]; return fread(x, 2, 1024, stdin) != 1024 || measure(x) || send_frame(0); }
+"""
+
+
+def test_the_radio_guide_brings_a_whole_frame_in_packets_as_small_as_any_region_has(shell, http, tmp_path):
+    (register,), (sending,) = blocks("docs/lorawan.md", "sh"), blocks("docs/lorawan.md", "c")
+    (tmp_path / "radio.c").write_text(blocks("docs/firmware.md", "c")[0] + sending + _RADIO)
+    library = ROOT / "firmware/src"
+    run(require_c_compiler(), *STRICT_C, "-I", library, "radio.c", library / "onebit.c", cwd=tmp_path)
+    (samples := ecg().astype(np.int16)).tofile(tmp_path / "samples")
+    device, sent = (
+        json.loads(shell(register)),
+        list(map(bytes.fromhex, shell("./a.out <samples").splitlines())),
+    )
+    assert list(map(len, sent[:4])) == [11, 0, 11, 53]
+    for packet in filter(None, sent):
+        job_id = http.post(f"/v1/devices/{device['id']}/packets", content=packet).json()["job_id"]
+    assert "waiting" not in http.get(f"/v1/jobs/{job_id}").json()
+    assert waveform_snr(samples, ended(http, job_id)["result"]["signal"]) > 15
 
 
 def test_every_setting_is_documented():

@@ -36,7 +36,7 @@ export async function showDevice(page, { id }, signal) {
     redraw(state, badge(device.state), lastHeard(device), device.revoked && badge("revoked"), el("span", { className: "muted" }, `Frames: ${counts.join(", ")}`), el("span", {}, packets(device)));
     const { last_refusal: refusal } = device;
     const refused = refusal && notice(device.state === "failing" ? "bad" : "", `Last refused at ${moment(refusal.at)}: ${refusal.detail}`);
-    redraw(alerts, refused, solved.length > 0 && warnings(solved.at(-1).result));
+    redraw(alerts, refused, device.waiting && notice("", device.waiting), solved.length > 0 && warnings(solved.at(-1).result));
     errors.hidden = solved.length === 0;
     history.draw(times, ...["hamming_error", "estimated_flip_rate"].slice(0, Object.keys(lines).length).map(percentages));
     const all = el("p", {}, link(`#/jobs?device_id=${id}`, "All its frames"));

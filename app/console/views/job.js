@@ -18,7 +18,7 @@ export async function showJob(page, { id }, signal) {
     }
     const state = hasEnded(job)
       ? notice("bad", job.error?.detail ?? "This job was cancelled.")
-      : card(null, el("progress", { value: job.progress, ariaLabel: "Progress" }));
+      : card(null, job.waiting ? el("p", {}, job.waiting) : el("progress", { value: job.progress, ariaLabel: "Progress" }));
     redraw(page, title(hasEnded(job) ? button("Retry", act("retry")) : button("Cancel", act("cancel"))), state, details(job));
   });
 }

@@ -1,0 +1,49 @@
+"""Says why a frame that comes in packets has not been decoded yet."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+from app.rendering import render_time
+from app.service import Service
+from core.bits import packed_size
+from worker.errors import UnavailableError
+from worker.jobs import Kind, Status
+from worker.store.devices import Device
+from worker.store.records import Snapshot
+from worker.store.schema import key
+
+_LATEST_JOBS = 8
+"""A frame for each channel."""
+_ARRIVED = b"\xff"
+
+
+async def why_the_device_waits(service: Service, device: Device) -> str | None:
+    """Of its latest frames that wait, the first: the last one's packets may just be on their way."""
+    if not device.counts["pending"]:
+        return None
+    jobs, _ = await service.records.page(Kind.JOB, device.caller, Status.QUEUED, None, _LATEST_JOBS)
+    return await why_a_frame_waits(service, reversed(jobs))
+
+
+async def why_a_frame_waits(service: Service, jobs: Iterable[Snapshot]) -> str | None:
+    """For the first of the jobs that lacks packets."""
+    with suppress(UnavailableError):  # the job itself has been read, and is still worth an answer
+        for job in (job for job in jobs if job.work.status == Status.QUEUED and job.work.caller.device_id):
+            async with service.link.turn() as client:
+                due = await client.zscore(key("gathering"), job.work.id)
+            bits = due and (await service.link.read(key("work", id=job.work.id), "bits:0"))["bits:0"]
+            if mask := (bits or b"")[packed_size(job.work.settings.m) :]:
+                return _explain(job, mask, due / 1000)
+    return None
+
+
+def _explain(job: Snapshot, mask: bytes, due: float) -> str:
+    arrived = mask.count(_ARRIVED)
+    reason = (
+        f"Frame {job.first.frame.sequence} waits for packets: it has {arrived} of the {len(mask)} bytes that "
+        f"m = {job.work.settings.m} fills. "
+        f"It is decoded when the rest come, or at {render_time(due, 'seconds')}."
+    )
+    if mask.startswith(_ARRIVED * arrived):
+        reason += f" Only its end is missing. If the device has sent it all, its own m is {8 * arrived}."
+    return reason
