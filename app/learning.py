@@ -7,7 +7,6 @@ from dataclasses import replace
 import orjson
 
 from app.service import Service
-from core.bits import packed_size
 from core.decoders import Options
 from core.errors import InvalidInputError, OneBitError
 from core.profiles.mixture import WIDTH
@@ -30,17 +29,16 @@ async def from_batch(service: Service, owner: str, batch_id: str) -> Submission:
 
 
 async def from_device(service: Service, device: Device) -> Submission:
-    """Its latest frames, under its present settings."""
+    """Its latest frames that its present settings suit."""
     caller, most = device.caller, _most_frames(device.settings)
     jobs, _ = await service.records.page(Kind.JOB, caller, Status.SUCCEEDED, None, most)
-    places = [
-        (job.work.id, 0)
-        for job in reversed(jobs)
-        if packed_size(job.work.settings.m) == packed_size(device.settings.m)
+    uploads = [
+        replace(upload, frame=frame)
+        for work, (stored, _) in reversed(jobs)
+        if (frame := device.settings.as_sent_under(stored, work.settings))
+        for upload in await service.records.uploads([(work.id, 0)])
     ]
-    return _lesson(
-        device.owner, device.settings, await service.records.uploads(places), {"device_id": device.id}
-    )
+    return _lesson(device.owner, device.settings, uploads, {"device_id": device.id})
 
 
 def _most_frames(settings: JobSettings) -> int:

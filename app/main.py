@@ -50,6 +50,7 @@ def create_app(settings: Settings) -> FastAPI:
         for chore in chores:
             chore.cancel()
         await asyncio.wait(chores)
+        await service.stretches.close()
         await service.link.client.aclose()
 
     app = FastAPI(

@@ -3,6 +3,7 @@
 import base64
 
 from app.learning import advance
+from app.recording.arrivals import accept_frame, arrival_of
 from app.schemas.explain import validate
 from app.schemas.requests import FrameDetails
 from app.service import Service
@@ -10,15 +11,17 @@ from core.bits import packed_size
 from core.errors import InvalidInputError
 from onebit_protocol.packets import HEADER_BYTES, Packet
 from worker.jobs import Kind
+from worker.placement.runs import Piece
+from worker.store import clock
 from worker.store.devices import Device
 from worker.store.records import Submission
-from worker.store.timeline import channel_of, place_of_packet
+from worker.store.timeline import if_plausible
 
 _LONGEST = 1 << 14
 
 
 async def accept_packet(service: Service, device: Device, content: bytes, heard: float | None = None) -> str:
-    """Returns its frame's job id, once it is on disk."""
+    """Returns its frame's job id, once it is on disk. `heard` is by the network server's clock."""
     settings = (await advance(service, device)).settings
     packet, size = _checked(content, settings.m), packed_size(settings.m)
     margins = bytes(packet.start), bytes(size - packet.start - len(packet.signs))
@@ -27,16 +30,11 @@ async def accept_packet(service: Service, device: Device, content: bytes, heard:
         del fields["norm"]
     mask = base64.b64encode((b"\xff" * len(packet.signs)).join(margins)).decode() if any(margins) else None
     upload = validate(FrameDetails, fields | {"mask": mask}).upload(packet.signs.join(margins), settings)
-    where = {"sequence": packet.sequence, "start": packet.start, "length": len(packet.signs), "size": size}
-    submission = Submission(
-        Kind.JOB,
-        device.caller,
-        settings,
-        [upload],
-        place=place_of_packet(device, channel_of(device, packet.channel), heard),
-        packet=where | {"wait_ms": round(1000 * device.packet_wait_seconds)},
-    )
-    stored = await service.records.submit(submission, None)
+    piece, wait = Piece(packet.start, len(packet.signs), size), device.packet_wait_seconds
+    arrival = arrival_of(device, settings, upload, if_plausible(heard, clock.now()) or clock.now())
+    where = piece._asdict() | {"wait_ms": round(1000 * wait)}
+    submission = Submission(Kind.JOB, device.caller, settings, [upload], packet=where)
+    stored = await accept_frame(service, device, arrival._replace(piece=piece, wait=wait), submission, None)
     return stored if isinstance(stored, str) else stored.work.id
 
 

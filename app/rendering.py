@@ -92,6 +92,7 @@ def render_device(device: Device, token: str | None = None) -> answers.Device:
         "estimated_gain_db": device.learning.get("gain_db")
         if profile_id == device.learning.get("adopted")
         else None,
+        "retired_channels": device.retired_channels,
         "frames_missing": device.frames_missing,
         "packets_received": device.packets_received,
         "frames_unreliable": device.counts["unreliable"] + device.counts["archived_unreliable"],

@@ -10,14 +10,16 @@ from onebit_protocol.answers import Notice
 from worker.errors import NotFoundError, UnavailableError
 from worker.jobs import Caller, Kind
 from worker.settings import Settings
+from worker.store.adoption import adopt
 from worker.store.audit import audit, log_doubts
 from worker.store.connection import Link, connect
 from worker.store.devices import Device, Devices
 from worker.store.endings import Endings
+from worker.store.locks import Locks
 from worker.store.matrices import Matrices
 from worker.store.outages import disk_full, is_disk_full
 from worker.store.records import Records, Snapshot
-from worker.store.timeline import Timeline
+from worker.store.stretches import Stretches
 
 _CONVERSIONS, _CLOCK_SECONDS = 2, 30
 
@@ -29,6 +31,7 @@ class Service:
         self.records = Records(self.link, settings)
         self.matrices = Matrices(self.link, settings)
         self.devices = Devices(self.link, settings)
+        self.stretches, self.uploads = Stretches(self.link), Locks()
         self.endings = Endings(self.link)
         self.gate = Gate(settings, self.devices)
         self.conversions = asyncio.Semaphore(_CONVERSIONS)
@@ -59,9 +62,7 @@ class Service:
     async def read_device(self, owner: str, device_id: str) -> Device:
         """With all its frames on its timeline."""
         device = await self.devices.get(owner, device_id)
-        return (
-            await self.devices.get(owner, device_id) if await Timeline(self.link, device).adopt() else device
-        )
+        return await self.devices.get(owner, device_id) if await adopt(self.link, device) else device
 
     async def count_devices(self) -> Counter[str]:
         """Those of every key, by state."""

@@ -255,3 +255,5 @@ class Device(_Answer):
     """A share from 0 to 1, if it sends packets."""
     archive_days: float = 0
     waiting: str | None = field(default=None, metadata=_sometimes("Why a frame waits, if one lacks packets."))
+    retired_channels: Sequence[str] = ()
+    """Names that it no longer has. Their frames can still be read by name."""

@@ -18,6 +18,7 @@ _HOMES = {
     "app.formats.matrix": "core.files.matrix",
     "app.formats.cells": "core.files.text.cells core.files.text.lines",
     **_moved("app.formats", "core.files.text", "layout table"),
+    "app.recording.layout": "worker.store.earlier_layout",
     "core.decoders.bayes.channel": "core.bit_rules.sign",
     "core.decoders.bayes.sparse_prior": "core.priors.sparse",
     "core.decoders.bayes.spectrum_prior": "core.priors.spectrum",

@@ -11,6 +11,10 @@ class ConflictError(OneBitError):
     code = "conflict"
 
 
+class PlaceChangedError(ConflictError):
+    """Another request has changed what a frame's place was chosen by, so it must be chosen again."""
+
+
 class TryLaterError(OneBitError):
     """The same request may succeed after `retry_after` seconds."""
 

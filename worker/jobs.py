@@ -18,6 +18,8 @@ from onebit_protocol.frames import FrameFields
 from onebit_protocol.phi import Phi
 
 LATER_SETTINGS = ("folds", "profile_id", "dither", "thresholds_id", "shape")
+MEASUREMENT = ("seed", "generator", "matrix_id", "m", "n", "bit_order", "folds", "dither", "thresholds_id")
+"""The settings that say how a frame's bits were taken, and so stay with it. The rest say how to decode."""
 _MOST_SAMPLES = 8
 
 
@@ -77,6 +79,15 @@ class JobSettings(Phi):
         """With what the frame replaces."""
         options = self.options if frame.folds is None else replace(self.options, folds=frame.folds)
         return replace(self, seed=self.seed if frame.seed is None else int(frame.seed), options=options)
+
+    def as_sent_under(self, frame: "Frame", own: "JobSettings") -> "Frame | None":
+        """The frame with whatever seed or folds keep its `own` Φ under these settings, if any can."""
+        theirs, ours = own.to_json(), self.to_json()
+        differing = {name for name in MEASUREMENT if theirs.get(name) != ours.get(name)}
+        if differing - {"seed", "folds"}:
+            return None
+        kept = {"seed": theirs["seed"], "folds": own.options.folds}
+        return replace(frame, **{name: kept[name] for name in differing if getattr(frame, name) is None})
 
     @property
     def uses(self) -> dict[str, str]:

@@ -89,9 +89,10 @@ export function stripChart({ id, sample_rate: hertz, channels, settings }, signa
     const shown = edges();
     const plot = await request(path, { query: { ...bounds(), points: Math.max(figure.clientWidth, 300) }, signal });
     if (turn !== latest) return;
-    const gaps = plot.gaps.map((gap) => ({ ...gap, from: plot.start + gap.first / rate, to: plot.start + (gap.first + gap.count) / rate }));
+    const rows = plot.sample_rate ?? 1;
+    const gaps = plot.gaps.map((gap) => ({ ...gap, from: plot.start + gap.first / rows, to: plot.start + (gap.first + gap.count) / rows }));
     plot.channels.slice(0, lanes.length).forEach((name, at) => {
-      lanes[at].draw(shown, trace(plot, at, rate), gaps.filter((gap) => gap.channel === name));
+      lanes[at].draw(shown, trace(plot, at, rows), gaps.filter((gap) => gap.channel === name));
     });
     const [first, last] = shown.map((edge) => (hertz ? new Date(1000 * edge).toLocaleString() : Math.round(edge).toLocaleString("en")));
     const caption = el("output", { className: "muted" }, `${first} to ${last} · ${plot.length.toLocaleString("en")} samples`);

@@ -1,14 +1,17 @@
 """The part of a device's recording that is in the archive, as one request reads it."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import orjson
+from cachetools import LRUCache
 from fastapi.concurrency import run_in_threadpool
 
 from app.service import Service
 from worker.archive.catalogue import Catalogue, by_boot, read_catalogue
 from worker.errors import UnavailableError
+from worker.store.devices import Device
 from worker.store.schema import key
 from worker.store.timeline import Span
 
@@ -16,12 +19,19 @@ if TYPE_CHECKING:
     from worker.archive.reading import Reader
 
 Found = TypeVar("Found")
+_MOST_FILES_KNOWN = 50_000
+_CATALOGUES: LRUCache[tuple[str, bytes], tuple[Catalogue, dict[str, Catalogue]]] = LRUCache(
+    _MOST_FILES_KNOWN, lambda each: len(each[0]) + 1
+)
+"""By device and version, since reading a year's list would cost more than reading a minute's frames."""
 
 
 class Archived:
-    def __init__(self, service: Service, device_id: str) -> None:
-        self._service, self._device_id = service, device_id
+    def __init__(self, service: Service, device: Device) -> None:
+        self._service, self._device_id = service, device.id
+        self._has_losses = bool(device.counts["archived_lost"])
         self._reader: Reader | None = None
+        self._reported: dict[str, bool] = {}
         self.catalogue: Catalogue = {}
         self._by_boot: dict[str, Catalogue] = {}
 
@@ -31,11 +41,14 @@ class Archived:
     async def refresh(self) -> bool:
         """Returns whether the files have changed. Whatever had left Redis before this, they hold."""
         async with self._service.link.turn() as client:
-            stored = await client.hgetall(key("files", device=self._device_id))
-        if has_changed := {name.decode() for name in stored} != self.catalogue.keys():
-            self.catalogue = read_catalogue(stored)
-            self._by_boot = by_boot(self.catalogue)
-        return has_changed
+            version = await client.hget(key("device", id=self._device_id), "files_version")
+            if not (known := _CATALOGUES.get((self._device_id, version))):
+                catalogue = read_catalogue(await client.hgetall(key("files", device=self._device_id)))
+                known = catalogue, by_boot(catalogue)
+        if version and len(known[0]) < _MOST_FILES_KNOWN:
+            _CATALOGUES[self._device_id, version] = known
+        before, (self.catalogue, self._by_boot) = self.catalogue, known
+        return before is not self.catalogue and before.keys() != self.catalogue.keys()
 
     async def read(self, span: Span, columns: Sequence[str]) -> list[dict[str, Any]]:
         if not self.files_of(span):
@@ -44,10 +57,8 @@ class Archived:
 
     async def probe(self, spans: Sequence[Span]) -> None:
         """So that an archive that is away is a 503, and not a download that breaks off."""
-        if first := next((span for span in spans if self.files_of(span)), None):
-            await self._with_reader(
-                lambda reader: [reader.open(name) for name in list(self.files_of(first))[:1]]
-            )
+        if name := next((name for span in spans for name in self.files_of(span)), None):
+            await self._with_reader(lambda reader: reader.probe(name))
 
     async def ask_to_decode(self, spans: Sequence[Span], channels: list[int], since: int) -> int:
         """Returns about how many frames that is. Those decoded after the sequence `since` are passed over."""
@@ -68,13 +79,22 @@ class Archived:
         return frames
 
     async def _with_reader(self, use: Callable[["Reader"], Found]) -> Found:
-        """A file may be merged into another at any moment."""
+        """A file may be merged into another at any moment. It is lost only if it is still listed."""
         while True:
             try:
-                return await run_in_threadpool(self._use, use)
+                found = await run_in_threadpool(self._use, use)
             except UnavailableError:
-                if not await self.refresh():
-                    raise
+                if await self.refresh():
+                    continue
+                raise
+            assert self._reader
+            news = dict(self._reader.is_lost.items() - self._reported.items())
+            self._reported |= news
+            if any(news.values()) or (news and self._has_losses):
+                with suppress(UnavailableError):  # the rest is still worth reading
+                    await self._service.link.run("note_losses", device=self._device_id, files=news)
+            if not (any(news.values()) and await self.refresh()):
+                return found
 
     def _use(self, use: Callable[["Reader"], Found]) -> Found:
         from worker.archive.location import locate, reaching_the_archive

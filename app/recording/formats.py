@@ -16,8 +16,9 @@ from app.spools import new_spool, pieces_of
 from core.arrays import Floats
 from core.errors import InvalidInputError, TooLargeError
 from core.files.text.cells import never_a_formula
+from worker.store.devices import Device
 
-_MOST_BLANK_ROWS = 1 << 31
+_MOST_BLANK_ROWS, _MOST_ROWS_A_FRAME = 1 << 31, 1 << 22
 _WAV_HEADER = struct.Struct("<4sI8sIHHIIHH4sI")
 
 
@@ -31,12 +32,22 @@ class Format(NamedTuple):
 
 
 def check_length(window: Window) -> None:
-    """A wrong sequence or clock can open a gap of years, which nobody wants spelt out."""
-    stored = window.device.frames_stored * max((run.n for run in window.runs), default=0)
-    if len(window) > stored + _MOST_BLANK_ROWS:
+    """A wrong sequence, clock or rate can give rows by the billion, which nobody wants spelt out."""
+    longest = max((rows.extent_of(rows.first)[1] for rows in window.overlapping), default=0)
+    if longest > (most := longest_frame(window.device)):
+        raise TooLargeError(
+            f"Some frames were sampled so slowly that each would fill over {most} rows. "
+            "Ask for a lower sample_rate, or narrow it with from and to."
+        )
+    if len(window) > window.device.frames_stored * longest + _MOST_BLANK_ROWS:
         raise TooLargeError(
             f"This has over {_MOST_BLANK_ROWS} samples of gap. Narrow it with from and to, or ask for points."
         )
+
+
+def longest_frame(device: Device) -> int:
+    """In rows, since each is rebuilt whole."""
+    return max(2 * device.settings.n, _MOST_ROWS_A_FRAME)
 
 
 async def stream(window: Window, form: Format, head: bytes) -> AsyncIterator[bytes]:
@@ -68,7 +79,7 @@ def describe(window: Window) -> dict[str, Any]:
     edges = {"from": moment(window, window.first), "to": moment(window, window.stop)}
     return {
         "channels": window.names,
-        "sample_rate": window.device.sample_rate,
+        "sample_rate": window.rate,
         **(edges if window.runs else dict.fromkeys(edges)),
         "start": window.time_of(window.first),
         "length": len(window),
@@ -82,7 +93,7 @@ def _json_rows(window: Window, start: int, block: Floats) -> bytes:
 def _csv_head(window: Window) -> bytes:
     names = [never_a_formula(name) for name in window.names]
     csv.writer(text := io.StringIO(), lineterminator="\n").writerow(
-        ["time" if window.device.sample_rate else "index", *names]
+        ["time" if window.rate else "index", *names]
     )
     return text.getvalue().encode()
 
@@ -90,16 +101,14 @@ def _csv_head(window: Window) -> bytes:
 def _csv_rows(window: Window, start: int, block: Floats) -> bytes:
     positions = range(start, start + len(block))
     times = (
-        (render_time(window.time_of(at), "microseconds") for at in positions)
-        if window.device.sample_rate
-        else positions
+        (render_time(window.time_of(at), "microseconds") for at in positions) if window.rate else positions
     )
     rows = to_json(block).decode()[2:-2].replace("null", "").split("],[")
     return "".join(f"{time},{row}\n" for time, row in zip(times, rows, strict=True)).encode()
 
 
 def _wav_head(window: Window) -> bytes:
-    rate, width = round(window.device.sample_rate or 0), 4 * len(window.channels)
+    rate, width = round(window.rate or 0), 4 * len(window.channels)
     if not 1 <= rate < 2**32 // width:
         raise InvalidInputError(
             "format is wav, which needs the device to have a sample_rate from 1 Hz to 100 MHz", field="format"

@@ -21,8 +21,8 @@ class Outline:
         window, widest = self._window, _MOST_POINTS_A_FRAME * self.step
 
         def needs_samples(entry: Entry) -> bool:
-            is_cut = entry.start < window.first or entry.start + entry.n > window.stop
-            return entry.verdict == "ok" and (is_cut or entry.n > widest or not entry.low)
+            is_cut = entry.start < window.first or entry.stop > window.stop
+            return entry.verdict == "ok" and (is_cut or entry.length > widest or not entry.low)
 
         async for entries in window.entries():
             for rebuilt, run in groupby(entries, needs_samples):
@@ -36,7 +36,7 @@ class Outline:
         for entry in entries:
             self.gaps.note(entry, entry.verdict)
         good = [
-            (e.start - self._window.first, e.n, e.column, float(e.low), float(e.high))
+            (e.start - self._window.first, e.length, e.column, float(e.low), float(e.high))
             for e in entries
             if e.verdict == "ok"
         ]

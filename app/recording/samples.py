@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import orjson
+import scipy  # loads scipy.fft, and its 20 MB, on first use
 from fastapi.concurrency import run_in_threadpool
 
 from app.recording.window import Entry, Window
@@ -29,7 +30,7 @@ class Gaps:
         self._found: list[list[list[Any]]] = [[] for _ in window.channels]
 
     def note(self, entry: Entry, verdict: str) -> None:
-        start, stop, column = entry.start, entry.start + entry.n, entry.column
+        start, stop, column = entry.start, entry.stop, entry.column
         if start > self._reached[column]:
             self._add(column, self._reached[column], start, "missing")
         if verdict != "ok":
@@ -58,7 +59,7 @@ class Gaps:
 
 
 def moment(window: Window, position: int) -> str | int:
-    return render_time(window.time_of(position)) if window.device.sample_rate else position
+    return render_time(window.time_of(position)) if window.rate else position
 
 
 async def blocks(
@@ -73,7 +74,7 @@ async def blocks(
                     digest, start, _blank(window, start, min(start + ROWS_A_BLOCK, group[0].start))
                 )
             yield await rebuild(window, group, gaps, digest)
-            reached = group[-1].start + group[-1].n
+            reached = group[-1].stop
     for start in range(reached, window.stop, ROWS_A_BLOCK):
         yield await run_in_threadpool(
             digest, start, _blank(window, start, min(start + ROWS_A_BLOCK, window.stop))
@@ -95,28 +96,35 @@ async def rebuild(
     window: Window, group: list[Entry], gaps: Gaps, digest: Callable[[int, Floats], Digest]
 ) -> Digest:
     service, good = window.service, [entry for entry in group if entry.verdict == "ok"]
-    first, stop = max(group[0].start, window.first), min(group[-1].start + group[-1].n, window.stop)
+    first, stop = max(group[0].start, window.first), min(group[-1].stop, window.stop)
 
     def assemble(jobs: dict[Entry, Record | None]) -> Digest:
         block = _blank(window, first, stop)
         for entry in group:
             job, verdict = jobs.get(entry), entry.verdict
-            if job and job["arrays:0"] and (settings := _settings_of(job["settings"])).n == entry.n:
+            if job and job["arrays:0"]:
                 signal = Outcome(job["summary:0"], job["arrays:0"]).read_samples(
-                    settings, Frame.load(job["frame:0"])
+                    _settings_of(job["settings"]), Frame.load(job["frame:0"])
                 )
-                kept = signal[max(first - entry.start, 0) : stop - entry.start]
+                kept = _resampled(signal, entry.length)[max(first - entry.start, 0) : stop - entry.start]
                 block[max(entry.start - first, 0) :, entry.column][: len(kept)] = kept
-            elif verdict == "ok":  # it has just expired, or has not yet been decoded at the present n
+            elif verdict == "ok":  # it has just expired
                 verdict = "missing"
             gaps.note(entry, verdict)
         return digest(first, block)
 
     with service.link.bulk.ending_turn():
-        if group[0].n > 2 * ROWS_A_BLOCK:
+        if max(entry.length for entry in group) > 2 * ROWS_A_BLOCK:
             await service.link.bulk.take_turn()
         jobs = await window.stored(good, ("settings", "frame:0", "summary:0", "arrays:0"))
         return await run_in_threadpool(assemble, dict(zip(good, jobs, strict=True)))
+
+
+def _resampled(signal: Floats, length: int) -> Floats:
+    """The same cosines, at so many points. Those too fast for the points are left out, not aliased."""
+    if length == len(signal):
+        return signal
+    return np.asarray(scipy.fft.idct(scipy.fft.dct(signal, norm="forward"), n=length, norm="forward"))
 
 
 @lru_cache(maxsize=1)

@@ -72,6 +72,10 @@ async def read_a_device(call: Call, device_id: str) -> Response:
 async def change_a_device(call: Call, device_id: str, body: DevicePatch) -> Response:
     """New settings hold for frames from now on. `decode` applies them to those that are stored."""
     device = await call.service.read_device(call.caller.owner, device_id)
+    if (
+        "sample_rate" in body.model_fields_set
+    ):  # frames of an earlier release have yet to be given the old one
+        await call.service.stretches.bring_up_to_date(device)
     settings = await call.resolve(body.settings_after(device.settings)) if body.settings else device.settings
     return json_response(
         render_device(

@@ -43,6 +43,12 @@ async def read_the_status(call: Call) -> ServiceStatus:
     if trouble := statistics.why_archiving_is_stuck:
         waiting = int(statistics.counters.get("outbox", 0))
         warnings.append(Notice("archive_unavailable", f"{waiting} frames stay in Redis for now. {trouble}"))
+    if lost := statistics.own_lost_files:
+        message = (
+            f"{lost} of the archive's files for this key's devices could not be found or read, so their "
+            f"frames are gaps. Put them back from a backup. The first are: {statistics.own_lost_names}."
+        )
+        warnings.append(Notice("archive_files_lost", message))
     return ServiceStatus.model_validate(vars(statistics) | queued | own | {"warnings": warnings})
 
 

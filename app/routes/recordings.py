@@ -1,20 +1,19 @@
 """A device's stored frames: as one waveform, as their bits, and decoded again."""
 
-import base64
-from collections.abc import AsyncIterator
+import math
 from typing import Annotated, Any
 
-import orjson
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 
 from app.recording import formats
+from app.recording.bits import as_batch
 from app.recording.window import Window
-from app.rendering import json_response, to_json
+from app.rendering import json_response
 from app.routes.context import Call, Context, GuardedRoute
 from app.schemas.answers import Decoding
 from app.schemas.devices import RecordingQuery, WindowQuery
-from core.bits import packed_size
+from core.errors import InvalidInputError
 from worker.errors import ConflictError
 from worker.jobs import Caller, Frame, Kind, Upload
 from worker.store.records import Submission
@@ -22,12 +21,20 @@ from worker.store.schema import key
 
 router = APIRouter(prefix="/v1/devices", tags=["devices"], route_class=GuardedRoute)
 _MEDIA: Any = {200: {"content": {form.media_type: {} for form in formats.FORMATS.values()}}}
-_BYTES_A_READ, _MOST_ROUNDS_QUEUED = 1 << 20, 2
+_MOST_ROUNDS_QUEUED = 2
 
 
-async def _open(call: Context, device_id: str, query: WindowQuery) -> Window:
+async def _open_frames(call: Context, device_id: str, query: WindowQuery) -> Window:
+    """With retired channels too, and at a rate that gives every frame a row."""
     device = await call.service.read_device(call.caller.owner, device_id)
-    return await Window.open(call.service, device, query.start, query.to, query.channel)
+    every = list(range(len(device.channel_names)))
+    return await Window.open(
+        call.service,
+        device,
+        query,
+        every,
+        lambda rate, durations: max(rate, 4 / min(durations, default=math.inf)),
+    )
 
 
 @router.get("/{device_id}/recording", response_class=StreamingResponse, responses=_MEDIA)
@@ -35,7 +42,18 @@ async def read_the_recording(
     call: Call, device_id: str, query: Annotated[RecordingQuery, Query()]
 ) -> Response:
     """The waveform at its own scale. Missing and unreliable frames are gaps."""
-    window, form = await _open(call, device_id, query), formats.FORMATS[query.format]
+    device, form = await call.service.read_device(call.caller.owner, device_id), formats.FORMATS[query.format]
+    if query.sample_rate and not device.sample_rate:
+        raise InvalidInputError("sample_rate needs the device to have one of its own", field="sample_rate")
+
+    def choose_rate(own: float, durations: list[float]) -> float:
+        """A plot says what its rate is, so it may take a lower one where a download would be refused."""
+        rate = query.sample_rate or own
+        return (
+            min(rate, formats.longest_frame(device) / max(durations)) if query.points and durations else rate
+        )
+
+    window = await Window.open(call.service, device, query, device.present_channels, choose_rate)
     if query.points:
         return json_response(await formats.plot(window, query.points))
     formats.check_length(window)
@@ -47,8 +65,8 @@ async def read_the_recording(
 
 @router.post("/{device_id}/decode", status_code=202)
 async def decode_again(call: Call, device_id: str, query: Annotated[WindowQuery, Query()]) -> Decoding:
-    """With the device's present settings, behind live frames. `frames_pending` falls as it goes."""
-    window, count = await _open(call, device_id, query), 0
+    """With the device's present settings, behind live frames. No reliable result is lost by it."""
+    window, count = await _open_frames(call, device_id, query), 0
     caller, counts = Caller(call.caller.owner, device_id), window.device.counts
     if counts["pending"] + counts["thawing"] > _MOST_ROUNDS_QUEUED * window.device.frames_stored:
         raise ConflictError(
@@ -72,23 +90,6 @@ async def decode_again(call: Call, device_id: str, query: Annotated[WindowQuery,
 async def read_the_stored_bits(
     call: Call, device_id: str, query: Annotated[WindowQuery, Query()]
 ) -> Response:
-    """A batch request under the device's present settings. Frames of another m are left out."""
-    return StreamingResponse(_as_batch(await _open(call, device_id, query)), media_type="application/json")
-
-
-async def _as_batch(window: Window) -> AsyncIterator[bytes]:
-    settings, link = window.device.settings, window.service.link
-    size, comma = packed_size(settings.m), b""
-    yield to_json(settings.to_json())[:-1] + b',"frames":['
-    async for entries in window.entries():
-        step = max(min(_BYTES_A_READ // size, 100), 1)
-        for first in range(0, len(entries), step):
-            with link.bulk.ending_turn():
-                jobs = await window.stored(entries[first : first + step], ("settings", "frame:0", "bits:0"))
-            for job in jobs:
-                if job and packed_size(orjson.loads(job["settings"])["m"]) == size:
-                    packed = {"signs": job["bits:0"][:size], "mask": job["bits:0"][size:]}
-                    texts = {name: base64.b64encode(bits).decode() for name, bits in packed.items() if bits}
-                    yield comma + to_json(orjson.loads(job["frame:0"]) | texts)
-                    comma = b","
-    yield b"]}"
+    """A batch request, in which each frame keeps its own Φ. Its metadata counts any that are left out."""
+    window = await _open_frames(call, device_id, query)
+    return StreamingResponse(as_batch(window), media_type="application/json")

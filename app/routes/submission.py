@@ -7,14 +7,15 @@ from typing import Any
 from fastapi import Response
 from fastapi.concurrency import run_in_threadpool
 
+from app.recording.arrivals import accept_frame, arrival_of
 from app.rendering import json_response, render_job
 from app.routes.context import Context
 from app.schemas.requests import JobQuery, View
 from app.spools import Later
 from worker.jobs import JobSettings, Kind, Upload
+from worker.store import clock
 from worker.store.bulk import Bulk
 from worker.store.records import Snapshot, Submission
-from worker.store.timeline import channel_of, place_of
 
 _LONGEST_RENDERED_IN_LINE = 1 << 14
 _IDEMPOTENCY_KEY = {
@@ -54,11 +55,18 @@ async def submit(
         return await answer(await service.wait_for(kind, caller, work_id, wait, arrays=arrays))
 
     with service.endings.watch(submission.id) as changed:
-        accepted = await service.records.submit(submission, call.idempotency_key)
+        accepted = await _store(call, submission)
         if isinstance(accepted, Snapshot) and not (wait and service.link.bulk.is_mine):
             return await answer(await service.follow(accepted, changed, wait, arrays=arrays))
     work_id = accepted if isinstance(accepted, str) else submission.id
     return Later(wait_and_answer)
+
+
+async def _store(call: Context, submission: Submission) -> Snapshot | str:
+    if not (device := call.device):
+        return await call.service.records.submit(submission, call.idempotency_key)
+    arrival = arrival_of(device, submission.settings, submission.uploads[0], clock.now())
+    return await accept_frame(call.service, device, arrival, submission, call.idempotency_key)
 
 
 async def submit_job(
@@ -69,11 +77,7 @@ async def submit_job(
     async def respond(job: Snapshot, status: int) -> Response:
         return await job_response(bulk, job, view, status, f"/v1/jobs/{job.work.id}")
 
-    device, frame = call.device, upload.frame
-    place = device and place_of(device, frame, settings.n, channel_of(device, frame.channel))
-    submission = Submission(
-        Kind.JOB, call.caller, settings, [upload], names_ttl=names_ttl, place=place or None
-    )
+    submission = Submission(Kind.JOB, call.caller, settings, [upload], names_ttl=names_ttl)
     return await submit(call, submission, respond, wait=call.wait_seconds(query), arrays=view != "summary")
 
 

@@ -116,6 +116,9 @@ class WindowQuery(Strict):
 
 class RecordingQuery(WindowQuery):
     format: Literal["json", "csv", "wav", "npy"] = "json"
+    sample_rate: Annotated[float, Field(ge=1e-6, le=1e12)] | None = Field(
+        None, description="Of the rows. By default the device's, to which frames of another are resampled."
+    )
     points: int | None = Field(None, ge=1, le=20_000, description="Gives minima and maxima for a plot.")
 
     @model_validator(mode="after")

@@ -73,6 +73,7 @@ def download(
     url: Url = DEFAULT_URL,
     api_key: ApiKey = None,
     patience: Patience = 20,
+    rate: Annotated[float | None, Option(help="Rows a second. Default: the device's sample rate.")] = None,
 ) -> None:
     """Save a device's recording."""
     if out.suffix.lower() not in _SUFFIXES or not out.parent.is_dir():
@@ -80,7 +81,7 @@ def download(
             f"--out is {out}, but must end in {', '.join(_SUFFIXES)}, in a folder that exists"
         )
     with Client(url, api_key, patience=patience) as client:
-        client.download_recording(device, out, start, end, channel or ())
+        client.download_recording(device, out, start, end, channel or (), sample_rate=rate)
         now = client.device(device)
     counts = (
         f"{now.frames_missing} missing, {now.frames_unreliable} unreliable and {now.frames_pending} pending"

@@ -104,18 +104,28 @@ class DeviceCalls:
         return dict(self._transport.call("GET", "/v1/uplinks", read_json))
 
     def recording(
-        self, device_id: str, start: Edge = None, end: Edge = None, channels: Sequence[str] = ()
+        self,
+        device_id: str,
+        start: Edge = None,
+        end: Edge = None,
+        channels: Sequence[str] = (),
+        *,
+        sample_rate: float | None = None,
     ) -> Recording:
-        device, query = self.device(device_id), _window(start, end, channels) | {"format": "npy"}
+        """At the device's present sample rate, unless another is given."""
+        device = self.device(device_id)
+        query = _window(start, end, channels) | {"format": "npy", "sample_rate": sample_rate}
         known = list(device.channels) or ["signal"]
         by_position = {
-            str(position): name for position, name in enumerate(known) if str(position) not in known
+            str(position): name
+            for position, name in enumerate(known)
+            if str(position) not in (*known, *device.retired_channels)
         }
         names = list(dict.fromkeys(by_position.get(name, name) for name in _listed(channels))) or known
 
         def read(response: httpx.Response) -> Recording:
             samples, first = np.load(io.BytesIO(response.read())), float(response.headers["onebit-start"])
-            return Recording(samples, names, device.sample_rate, first)
+            return Recording(samples, names, sample_rate or device.sample_rate, first)
 
         return self._transport.call("GET", path_of("devices", device_id) + "/recording", read, query=query)
 
@@ -126,6 +136,8 @@ class DeviceCalls:
         start: Edge = None,
         end: Edge = None,
         channels: Sequence[str] = (),
+        *,
+        sample_rate: float | None = None,
     ) -> None:
         """Streamed, in the format of the path's suffix: .csv, .wav, .npy or .json."""
         target = Path(path)
@@ -135,7 +147,10 @@ class DeviceCalls:
             with partial.open("wb") as file:
                 file.writelines(response.iter_bytes())
 
-        query = _window(start, end, channels) | {"format": target.suffix[1:].lower()}
+        query = _window(start, end, channels) | {
+            "format": target.suffix[1:].lower(),
+            "sample_rate": sample_rate,
+        }
         try:
             self._transport.call("GET", path_of("devices", device_id) + "/recording", save, query=query)
             partial.replace(target)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 
 import pyarrow
-import pyarrow.parquet as pq
 
 from worker.archive.location import Location
+from worker.archive.reading import is_sound
 
 _MOST_SILENCES = 3
 """Each costs a time-out, so after this many a store counts as away."""
@@ -25,7 +25,7 @@ class ArchiveCopy:
             return
         self.target.write(name, content)
         self.saved += 1
-        if len(content) != size or not _is_sound(content):
+        if len(content) != size or not is_sound(content):
             self.faults[name] = "is damaged, and was copied as it is"
 
     @property
@@ -46,11 +46,3 @@ class ArchiveCopy:
             self._unread += 1
             self._silences += "NETWORK_CONNECTION" in str(error)
         return None
-
-
-def _is_sound(content: bytes) -> bool:
-    try:
-        pq.ParquetFile(pyarrow.BufferReader(content), page_checksum_verification=True).read(use_threads=False)
-    except (OSError, ValueError, pyarrow.ArrowException):
-        return False
-    return True

@@ -96,7 +96,17 @@ class Life:
 
 
 _SAYS = ["boot sequence stamp", "sequence stamp", "stamp", "boot sequence", "sequence", "packets"]
-_ACCIDENTS = "loss, repeats, disorder, bursts, backlog, reboots, wrap, idle spells, new settings".split(", ")
+_ACCIDENTS = [
+    "loss",
+    "repeats",
+    "disorder",
+    "bursts",
+    "backlog",
+    "reboots",
+    "wrap",
+    "idle spells",
+    "new settings",
+]
 lives = st.builds(
     Life,
     says=st.sampled_from([frozenset(each.split()) for each in _SAYS]),

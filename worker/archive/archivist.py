@@ -119,12 +119,15 @@ def _spanning(files: dict[str, Catalogue], row: Row) -> list[str]:
 
 def _write(turn: Turn, location: Location, folder: str, rows: list[Row]) -> tuple[Catalogue, list[str]]:
     """Returns the new files, and those that they replace."""
-    older = {}
+    older, reader = {}, Reader(location)
     for name in _to_merge(
         {name: file for name, file in turn.catalogue.items() if name.startswith(folder)}, rows
     ):
-        with suppress(OSError, pyarrow.ArrowException):  # a damaged file must not hold up new frames
-            older[name] = Reader(location).whole(name)
+        with suppress(OSError, pyarrow.ArrowException):  # no old file may hold up new frames
+            if (whole := reader.whole(name)) is not None:
+                older[name] = whole
+    if any(reader.is_lost.values()):
+        turn.run("note_losses", files=reader.is_lost)
     table, added = joined(list(older.values()), rows), {}
     step = min(-(-len(table) // math.ceil(table.nbytes / (2 * _FULL_BYTES))), _FULL_FRAMES)
     written = max([turn.now, *(file.written + 1 for file in turn.catalogue.values())])

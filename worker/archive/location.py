@@ -32,6 +32,9 @@ class Location(Protocol):
     def delete(self, name: str) -> None:
         """One that is not there is no error."""
 
+    def is_there(self) -> bool:
+        """Whether the folder or bucket itself is. If not, its files are away rather than lost."""
+
 
 class Folder:
     def __init__(self, root: Path) -> None:
@@ -57,6 +60,9 @@ class Folder:
         with suppress(OSError):  # it holds others
             for folder in _folders_of(name):
                 (self._root / folder).rmdir()
+
+    def is_there(self) -> bool:
+        return self._root.is_dir()
 
     def _draft_of(self, path: Path) -> Path:
         """Hidden, so that programs that read the folder pass over it."""
@@ -101,6 +107,11 @@ class Bucket:
             for folder in (f"{self._prefix}/{each}" for each in _folders_of(name)):
                 if not self._files.get_file_info(pyarrow.fs.FileSelector(folder, allow_not_found=True)):
                     self._files.delete_dir(folder)
+
+    def is_there(self) -> bool:
+        return bool(
+            self._files.get_file_info(self._prefix.partition("/")[0]).type != pyarrow.fs.FileType.NotFound
+        )
 
 
 def _folders_of(name: str) -> list[str]:

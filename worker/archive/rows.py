@@ -79,13 +79,14 @@ def row_of(entry: str, job: dict[str, bytes | None]) -> Row:
 
 
 def joined(older: Sequence[Any], rows: list[Row]) -> Any:
-    """One table, in order. Of a frame that comes twice, as one job or with the same bits, the last stays."""
+    """One table, in order. Of a frame that comes twice, as one job or as a repeat, the last stays."""
     table = pa.concat_tables([*older, pa.Table.from_pylist(rows, _SCHEMA)], promote_options="default")
     places = list(zip(*(table[name].to_pylist() for name in PLACE), strict=True))
     seen: set[tuple[Any, ...]] = set()
     kept = []
     for at in reversed(range(len(table))):
-        marks = {(places[at], table[name][at].as_py()) for name in ("job_id", "bits")}
+        job_id, frame, bits = (table[name][at].as_py() for name in ("job_id", "frame", "bits"))
+        marks = {(places[at], job_id), (places[at], frame, bits)}
         kept += [at] if seen.isdisjoint(marks) else []
         seen |= marks
     return table.take(sorted(kept, key=lambda at: (places[at], at)))

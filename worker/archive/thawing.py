@@ -10,7 +10,7 @@ from worker.store.archiving import Turn
 from worker.store.records import chunk_size
 from worker.store.timeline import Span
 
-_COLUMNS = ("job_id", "received_at", "left_at", "stamp", "decoded_by", "settings", "frame", "bits")
+_COLUMNS = ("job_id", "received_at", "left_at", "stamp", "decoded_by", "verdict", "settings", "frame", "bits")
 _MOST_SAMPLES, _MOST_FRAMES = 1 << 20, 1024
 
 
@@ -59,6 +59,5 @@ def _with_its_past(row: Row) -> bytes:
         "id": row["job_id"],
         "created": row["received_at"],
         "left_at": row["left_at"],
-        "frame": row["frame"],
-    }
+    } | {name: row[name] for name in ("frame", "settings", "verdict")}
     return orjson.dumps(orjson.loads(row["frame"]) | {"archived": past | {"place": place}})

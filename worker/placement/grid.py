@@ -1,7 +1,8 @@
 """Stretches as rows of one evenly spaced table, which is what every format holds."""
 
 import math
-from collections.abc import Iterable
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from onebit_protocol.packets import SEQUENCES
@@ -57,6 +58,10 @@ class Rows(NamedTuple):
             return self.start_of(position + 1)
         return min(self.start_of(position) + round(self.duty * self.step), self.start_of(position + 1))
 
+    def extent_of(self, position: int) -> tuple[int, int]:
+        """Its first row, and how many it has. At a much lower rate than its own, that may be none."""
+        return (start := self.start_of(position)), self.stop_of(position) - start
+
     def position_at(self, row: int) -> int:
         """Of the last frame that starts by that row, or else the first."""
         position = self.base + math.floor((row + 0.5 - self.zero) / self.step)
@@ -87,6 +92,21 @@ def by_count(held: Iterable[Held]) -> list[Rows]:
             zero = table[-1].stop + skipped * stretch.n
         table.append(Rows(stretch.run, first, last, zero, first, stretch.n))
     return table
+
+
+def first_row_from(time: float, held: Sequence[Held], table: Sequence[Rows]) -> int:
+    """In a table by count: of the first frame that starts at that time or later."""
+    at = bisect_left(held, time, key=lambda each: each.stretch.start_of(each.last) + _slack(each.stretch))
+    if at == len(held):
+        return table[-1].stop
+    stretch, first, last = held[at]
+    position = stretch.first + math.ceil((time - _slack(stretch) - stretch.start) / stretch.period)
+    return table[at].start_of(min(max(position, first), last))
+
+
+def _slack(stretch: Stretch) -> float:
+    """So that a frame is found by its own stamp, which its line gives only nearly."""
+    return min(stretch.tolerance, stretch.period / 2) if stretch.marks[0].stamp else 0.0
 
 
 def row_at(time: float, rate: float, origin: float) -> float:

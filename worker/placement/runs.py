@@ -144,7 +144,9 @@ def decide(arrival: Arrival, runs: Sequence[Run], found: Found) -> Decision:
         return Decision(Verdict.CONFLICT if found.get(place) else Verdict.NEW, place)
     if arrival.kind == "auto":
         return _number(arrival, runs, found)
-    places = {run.number: Place(_name(arrival, run), _position(arrival, run), arrival.channel) for run in runs}
+    places = {
+        run.number: Place(_name(arrival, run), _position(arrival, run), arrival.channel) for run in runs
+    }
     if runs and _contradicts(arrival, runs[0], place := places[runs[0].number], found):
         return Decision(Verdict.CONFLICT, place)
     fitting = [run for run in _open_to(arrival, runs) if _fits(arrival, run, places[run.number], found)]
@@ -210,7 +212,8 @@ def _open_to(arrival: Arrival, runs: Sequence[Run]) -> Iterator[Run]:
         if arrival.stamp and run.stamps:
             position = _position(arrival, run)
             is_in_order = all(
-                arrival.is_at(stamp) or (position - at) * (arrival.stamp - stamp) > 0 for at, stamp in run.stamps
+                arrival.is_at(stamp) or (position - at) * (arrival.stamp - stamp) > 0
+                for at, stamp in run.stamps
             )
             if is_in_order or (run is runs[0] and position == run.last + 1):  # or its clock was set back
                 yield run

@@ -18,6 +18,9 @@ MOST_DRIFT = 1 / 8
 """RC oscillators are off by up to a tenth. Frames that lie further apart than this have dead time."""
 LONGEST_SKIP = 256
 """Frames. A counter that skips more, in less time than they would take, did not lose them: it leapt."""
+FIRST_MARGIN, _WIDEST_MARGIN = 4, 1024
+"""Stretches. New marks seldom move any but their neighbours. Past the widest, earlier ones stay put."""
+_ROUNDING = 1e-5
 _SHORTEST_PERIOD = 1 / 4
 """Of a frame's duration. Stamps that lie closer tell when a backlog was sent, or that a clock has stuck."""
 _FEWEST_ON_A_LINE = 3
@@ -60,6 +63,26 @@ def lay_out(
         if not is_firm and stretch.stop > following.start:
             ordered[at] = _Draft(stretch._replace(start=following.start - stretch.length), is_firm)
     return _end_to_end([draft.stretch for draft in ordered], after)
+
+
+def lay_out_within(
+    before: Stretch | None,
+    kept: Iterable[Stretch],
+    following: Stretch | None,
+    new: Sequence[Mark],
+    rate: float | None,
+    margin: int,
+) -> list[Stretch] | None:
+    """Between two stretches that stay as they are, `margin` from the new marks. None if that is too near."""
+    kept = list(kept)
+    laid = lay_out(kept, new, rate, before)
+    if laid and following and laid[-1].stop > following.start + _ROUNDING:
+        return None
+    if laid and before and laid[0].start <= before.stop and margin < _WIDEST_MARGIN:
+        unhindered = lay_out(kept, new, rate)[0]
+        if unhindered.start < before.stop - unhindered.tolerance:
+            return None
+    return laid
 
 
 def _drafts_of(run: list[_Point]) -> list[_Draft]:
@@ -226,7 +249,10 @@ def _is_a_pause(origin: _Point, before: _Point, point: _Point) -> bool:
 
 def _split(before: _Point, after: _Point) -> list[_Point]:
     inner, outer = split_at(before.mark, after.mark, before.mark.position + 1)
-    return [before._replace(mark=inner, time=before.time + _period(before, after)), after._replace(mark=outer)]
+    return [
+        before._replace(mark=inner, time=before.time + _period(before, after)),
+        after._replace(mark=outer),
+    ]
 
 
 def _thinned(points: list[_Point]) -> list[Mark]:
@@ -239,7 +265,10 @@ def _thinned(points: list[_Point]) -> list[Mark]:
     chosen = (max(part, key=lambda at: (bool(points[at].mark.stamp), points[at].is_own)) for _, part in parts)
     totals = list(accumulate(1 + point.mark.between for point in points))
     kept = pairwise(sorted({0, *chosen, len(points) - 1}))
-    return [points[0].mark, *(points[at].mark._replace(between=totals[at] - totals[by] - 1) for by, at in kept)]
+    return [
+        points[0].mark,
+        *(points[at].mark._replace(between=totals[at] - totals[by] - 1) for by, at in kept),
+    ]
 
 
 def _without_leaps_ahead(stretches: list[Stretch]) -> list[Stretch]:

@@ -4,14 +4,14 @@ import hashlib
 import hmac
 import secrets
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import orjson
 
 from core.bits import packed_size
-from core.errors import OneBitError
+from core.errors import InvalidInputError, OneBitError
 from onebit_protocol import known_to, names_of
 from onebit_protocol.answers import DeviceState
 from worker.jobs import Caller, JobSettings
@@ -19,30 +19,20 @@ from worker.store import clock
 from worker.store.connection import Record
 from worker.store.owned import OVERHEAD_BYTES, Shelf
 from worker.store.records import new_id
-from worker.store.schema import USABLE
+from worker.store.schema import FORMAT, USABLE
 
 TOKEN_PREFIX = "obd_"
 PACKET_WAIT_SECONDS = 60.0
 _IN_JSON = ("sample_rate", "channels", "history_bytes", "learn", "packet_wait_seconds", "archive_days")
-_COUNTS: tuple[str, ...] = (
-    "present",
-    "span",
-    "unreliable",
-    "pending",
-    "interval",
-    "refused",
-    "adopted",
-    "endings",
+_COUNTS = (
+    *("present", "span", "extra_due", "unreliable", "pending", "unplaced", "endings", "interval", "refused"),
+    *("radio_span", "radio_extra_due", "radio_frames", "bytes_due", "bytes_heard"),
+    *("archived", "archived_unreliable", "archived_lost", "thawing"),
 )
-_COUNTS += (
-    "radio_span",
-    "radio_frames",
-    "bytes_due",
-    "bytes_heard",
-    "archived",
-    "archived_unreliable",
-    "thawing",
-)
+_RUNS = ("auto", "reset", "radio")
+_LAYOUT = ("placed", "adopted", "layout_version", "layout_rate", *(f"runs:{kind}" for kind in _RUNS))
+_MOST_CHANNEL_NAMES = 100
+"""The archive keeps a channel's number in a signed byte."""
 _STALE_INTERVALS, _LEAST_SILENCE_MS, _FIRST_SILENCE_MS = 4, 10_000, 600_000
 
 
@@ -79,11 +69,29 @@ class Device:
     """A + or a − for each of its last few frames."""
     refusal: dict[str, str] | None = None
     stored_settings: str = ""
+    stored_channel_names: str = ""
     learn: bool = False
     learning: dict[str, Any] = field(default_factory=dict)
     """Where `app.learning` has got to."""
     packet_wait_seconds: float = PACKET_WAIT_SECONDS
     archive_days: float = 0
+    channel_names: Sequence[str] = ("",)
+    """All that it has ever had, by their numbers on its timeline. One with no name is an empty text."""
+    first_channels: int = 1
+    """How many it began with. Frames that are due are counted for those, and then corrected."""
+    runs: Mapping[str, str] = field(default_factory=dict)
+    """As they are stored, for each kind of counter."""
+    placed: int = 0
+    """The number of the job up to which all are on its timeline."""
+    is_laid_out: bool = False
+
+    @property
+    def present_channels(self) -> list[int]:
+        return [self.channel_names.index(name) for name in self.channels or [""]]
+
+    @property
+    def retired_channels(self) -> list[str]:
+        return [name for name in self.channel_names if name and name not in self.channels]
 
     @property
     def caller(self) -> Caller:
@@ -91,18 +99,21 @@ class Device:
 
     @property
     def frames_stored(self) -> int:
-        return self.counts["present"] + self.counts["archived"]
+        return self.counts["present"] + self.counts["archived"] - self.counts["archived_lost"]
 
     @property
     def packets_received(self) -> float | None:
         """The share, by bytes, of all its frames that are no longer waiting for any."""
-        unheard = max(self.counts["radio_span"] * max(len(self.channels), 1) - self.counts["radio_frames"], 0)
+        frames = self.counts["radio_span"] * self.first_channels + self.counts["radio_extra_due"]
+        unheard = max(frames - self.counts["radio_frames"], 0)
         due = self.counts["bytes_due"] and self.counts["bytes_due"] + unheard * packed_size(self.settings.m)
         return round(self.counts["bytes_heard"] / due, 4) if due else None
 
     @property
     def frames_missing(self) -> int:
-        return max(self.counts["span"] * max(len(self.channels), 1) - self.frames_stored, 0)
+        return max(
+            self.counts["span"] * self.first_channels + self.counts["extra_due"] - self.frames_stored, 0
+        )
 
     @property
     def state(self) -> DeviceState:
@@ -127,6 +138,9 @@ class Devices(Shelf[Device]):
         "recent",
         "refusal",
         "learning",
+        "channel_names",
+        "first_channels",
+        *_LAYOUT,
         *_COUNTS,
     )
 
@@ -134,7 +148,8 @@ class Devices(Shelf[Device]):
         self, owner: str, description: Description, settings: JobSettings
     ) -> tuple[Device, str]:
         token, fields = _new_token(device_id := new_id()), _spelt(description, settings)
-        return await self._add(owner, device_id, fields | {"token_hash": _hash(token)}, _size(fields)), token
+        own = {"token_hash": _hash(token), "layout_version": 0, "layout_rate": fields["sample_rate"]}
+        return await self._add(owner, device_id, fields | own, _size(fields)), token
 
     async def change(self, device: Device, changes: dict[str, Any], settings: JobSettings) -> Device:
         spelt = _spelt(Description(**known_to(Description, vars(device)) | changes), settings)
@@ -143,12 +158,17 @@ class Devices(Shelf[Device]):
             for name, value in spelt.items()
             if name in changes or name not in names_of(Description)
         }
+        expected = {"settings": device.stored_settings}
+        if "channels" in changes:
+            names = _channel_names_after(device, changes["channels"])
+            fields |= {"channel_names": orjson.dumps(names).decode(), "first_channels": device.first_channels}
+            expected["channel_names"] = device.stored_channel_names
         await self._run(
             "change_owned",
             device.owner,
             device.id,
             fields=fields | {"bytes": _size(spelt) + OVERHEAD_BYTES},
-            expected={"settings": device.stored_settings},
+            expected=expected,
             quota=int(self._settings.quota_bytes),
         )
         while await self._link.run("trim_history", device=device.id):
@@ -190,6 +210,9 @@ class Devices(Shelf[Device]):
                 pass
 
     def _parse(self, thing_id: str, record: Record) -> Device:
+        channels = orjson.loads(record["channels"] or b"[]") or [""]
+        rate, laid_at = (record[name] or b"null" for name in ("sample_rate", "layout_rate"))
+        is_behind = not record["layout_version"] or int(record["unplaced"] or 0)
         return Device(
             thing_id,
             **{name: record[name].decode() for name in ("owner", "name", "token_hash")},
@@ -205,7 +228,29 @@ class Devices(Shelf[Device]):
             counts=Counter({name: int(record[name] or 0) for name in _COUNTS}),
             recent=(record["recent"] or b"").decode(),
             stored_settings=record["settings"].decode(),
+            stored_channel_names=(record["channel_names"] or b"").decode(),
+            channel_names=orjson.loads(record["channel_names"] or b"[]") or channels,
+            first_channels=int(record["first_channels"] or len(channels)),
+            runs={kind: (record[f"runs:{kind}"] or b"").decode() for kind in _RUNS},
+            placed=int(record["placed"] or record["adopted"] or 0),
+            is_laid_out=not is_behind and orjson.loads(rate) == orjson.loads(laid_at),
         )
+
+
+def _channel_names_after(device: Device, channels: Sequence[str]) -> list[str]:
+    """A name keeps its number, and so its frames. Those sent with no name take the first that is new."""
+    names = list(device.channel_names)
+    for name in channels or [""]:
+        if name not in names:
+            at = names.index("") if "" in names else len(names)
+            names[at : at + 1] = [name]
+    if len(names) > _MOST_CHANNEL_NAMES:
+        raise InvalidInputError(
+            f"channels would give the device over {_MOST_CHANNEL_NAMES} names in all, with those that it has "
+            "retired. Use some of those again, or register another device",
+            field="channels",
+        )
+    return names
 
 
 def _spelt(description: Description, settings: JobSettings) -> dict[str, Any]:
@@ -217,7 +262,7 @@ def _spelt(description: Description, settings: JobSettings) -> dict[str, Any]:
 
 def _spelt_settings(settings: JobSettings) -> dict[str, str]:
     return {
-        "format": str(settings.earliest_format),
+        "format": str(FORMAT),
         "settings": orjson.dumps(settings.to_json()).decode(),
         **dict.fromkeys(USABLE, ""),
         **settings.uses,

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from worker.jobs import Caller
 from worker.store.connection import Link
 from worker.store.records import Records, Snapshot
+from worker.store.schema import FEED_MODULUS
 
 _SAMPLES_A_PAGE = 1 << 17
 
@@ -21,9 +22,9 @@ async def read_feed(
 ) -> FeedPage:
     """A cursor past the end comes from before a restore, so the feed starts again."""
     whose = {"owner": caller.owner, "device": caller.device_id}
-    total, pairs = await link.run("read_feed", **whose, cursor=cursor or 0, limit=limit)
+    latest, pairs = await link.run("read_feed", **whose, cursor=cursor or 0, limit=limit)
     numbers, ids = [int(number) for number in pairs[1::2]], [each.decode() for each in pairs[::2]]
-    end = numbers[-1] if len(ids) == limit else total
+    end = numbers[-1] if len(ids) == limit else latest
     jobs: list[Snapshot | None] = []
     samples = 0
     while ids[len(jobs) :] and samples < _SAMPLES_A_PAGE:
@@ -43,4 +44,5 @@ async def read_feed(
     found = [
         (number, job) for number, job in zip(numbers, jobs, strict=False) if job and job.work.status.ended
     ]
-    return FeedPage(found, end, cursor is not None and (cursor > total or len(found) < end - cursor))
+    has_missed = cursor is not None and (cursor > latest or len(found) != (end - cursor) % FEED_MODULUS)
+    return FeedPage(found, end, has_missed)

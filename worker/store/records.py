@@ -65,6 +65,8 @@ class Submission:
     names_ttl: bool = True
     place: dict[str, Any] | None = None
     """Of a device's frame: what `timeline.lua` needs to know."""
+    heard: float | None = None
+    """When a device's frame arrived, here or at its network."""
     is_again: bool = False
     """Then each upload's bits are the id of a job, which is to be decoded again."""
     packet: dict[str, int] | None = None
@@ -99,6 +101,8 @@ class Records:
             **settings.uses,
         }
         limits = self._limits
+        if submission.heard:
+            record["heard"] = round(1000 * submission.heard)
         if samples := settings.count_samples(None if caller.device_id else len(uploads)):
             record["samples"] = samples
         if kind == Kind.PROFILE:

@@ -1,7 +1,7 @@
 """The errors behind the words with which a script declines to store something."""
 
 from core.errors import InvalidInputError, OneBitError, TooLargeError
-from worker.errors import ConflictError, NotFoundError, OverLimitError, UnavailableError
+from worker.errors import ConflictError, NotFoundError, OverLimitError, PlaceChangedError, UnavailableError
 from worker.settings import Settings
 from worker.store.outages import storage_full
 
@@ -37,10 +37,11 @@ def refusal(word: bytes, settings: Settings) -> OneBitError:
             "With its results, this alone would not fit in Redis's maxmemory. Send less, or raise that."
         ),
         b"slot_taken": ConflictError(
-            "Other bits already have this boot, sequence and channel. Draw a new boot at each start.",
+            "Another frame already has this boot, sequence and channel. Draw a new boot at each start.",
             field="sequence",
             code="sequence_conflict",
         ),
+        b"place_changed": PlaceChangedError("The device's frames have changed meanwhile. Try again."),
         b"packet_conflict": ConflictError(
             "The packet contradicts others of its sequence and channel, in its header or its bytes.",
             field="packet",

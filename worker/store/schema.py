@@ -4,13 +4,14 @@ from functools import cache
 from typing import Any
 
 from worker.errors import UnavailableError
+from worker.jobs import MEASUREMENT
 from worker.store.scripts import bundle
 
-FORMAT = 3
+FORMAT = 4
 """The latest that this release reads. A record is marked with the earliest that can say what it holds.
 
 2: folds. 3: packed results, a place on a device's timeline, profiles,
-and what `JobSettings.earliest_format` lists.
+and what `JobSettings.earliest_format` lists. 4: a device with marks and stretches.
 """
 PREFIX = "onebit:"
 KEYS = {
@@ -43,13 +44,17 @@ KEYS = {
     "device": "device:{id}",
     "euis": "euis:{owner}",  # hash: the device that has each dev_eui
     "timeline": "timeline:{device}",  # zset by text: BOOT:SEQUENCE:CHANNEL:JOB:STAMP:VERDICT:LOW:HIGH
-    "boots": "boots:{device}",  # hash: each boot's first and last sequence, its n, and its first arrival
-    "anchors": "anchors:{device}",  # zset by text: BOOT:SEQUENCE:STAMP, where a stamp breaks a run
+    "boots": "boots:{device}",  # hash: each boot's first and last sequence, here and in the archive
+    "marks": "marks:{device}",  # list: BOOT:SEQUENCE:[STAMP,HEARD,N,RATE] of frames yet to be laid out
+    "stretches": "stretches:{device}",  # zset: evenly spaced frames, by when they start
+    "stretch_heads": "stretch_heads:{device}",  # zset by text: the same, by boot and last sequence
+    "anchors": "anchors:{device}",  # zset by text: BOOT:SEQUENCE:STAMP, which formats 2 and 3 had instead
     "gathering": "gathering",  # zset: jobs that lack packets, by when they are queued all the same
     "uplinks": "uplinks:{owner}",  # hash: counts of webhook calls, by their fate and by unknown dev_eui
     "strangers": "strangers:{owner}",  # zset: those dev_euis, by when each was last heard
     "outbox": "outbox:{device}",  # zset: jobs that have gone, but for the archive, which has yet to take them
     "files": "files:{device}",  # hash: what each of its files in the archive holds
+    "lost": "lost:{owner}",  # zset by text: files of an owner's devices that are missing or damaged
     "litter": "litter:{device}",  # hash: files to delete, since they are replaced, too old or not yet listed
     "thaws": "thaws:{device}",  # zset: spans of the archive that are to be decoded again, in order
     "archiving": "archiving",  # zset: devices, by when their archive next needs work
@@ -58,10 +63,12 @@ KEYS = {
     "restored": "restored",  # text: the file that marks a backup's archive, until the restored data finds it
     "archive_trouble": "archive_trouble",  # text: why the last try failed
     "feed": "feed:{holder}",  # zset: an owner's or a device's ended jobs, numbered as they ended
-    "endings": "endings",  # hash: how many jobs of each owner have ended
+    "endings": "endings",  # hash: how many jobs of each owner have ended, and the number of the latest
 }
 USABLE = ("matrix", "profile", "thresholds")
 """The owned things that a record may use, and so keep from deletion, by an id in the field of that name."""
+FEED_MODULUS = 1 << 21
+"""A cursor is a time in seconds, times this, plus a count. It stays exact in a double until 2106."""
 
 
 def key(name: str, **parts: str) -> str:
@@ -83,7 +90,8 @@ def script_source(name: str) -> str:
 def _for_lua() -> str:
     """A key with parts becomes a function of a table that names them."""
     entries = [f"usable = {{ {', '.join(map(repr, USABLE))} }}", f"doorbell_task = {DOORBELL_TASK!r}"]
-    entries.append(f"format = {FORMAT}")
+    entries += [f"format = {FORMAT}", f"feed_modulus = {FEED_MODULUS}"]
+    entries.append(f"measurement = {{ {', '.join(map(repr, MEASUREMENT))} }}")
     for name, pattern in KEYS.items():
         spelt = repr(PREFIX + pattern).replace("{", "' .. parts.").replace("}", " .. '")
         entries.append(

@@ -19,6 +19,9 @@ class Statistics:
     redis_max_bytes: int
     own_stored_bytes: int
     counters: dict[str, float]
+    own_lost_files: int = 0
+    own_lost_names: str = ""
+    """The first few."""
     replicas: int = 0
     archive_trouble: str = ""
     archive_overdue_seconds: float = 0.0

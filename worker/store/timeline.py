@@ -1,37 +1,26 @@
 """A device's frames in the order of their sequences, as `timeline.lua` keeps them."""
 
-import hashlib
 import re
 from collections.abc import AsyncIterator, Sequence
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import orjson
 
+from core.bits import packed_size
 from core.errors import InvalidInputError, quoted
 from worker.jobs import Frame
-from worker.store import clock
+from worker.placement.runs import Arrival, Decision, Place, Run, Stored
 from worker.store.connection import Link
 from worker.store.devices import Device
+from worker.store.earlier_layout import Boot as Boot
+from worker.store.earlier_layout import tolerance as tolerance
 from worker.store.schema import key
 
 _EARLIEST_STAMP, _MOST_AHEAD = 1e9, 86400
 """A clock that was never set starts in 1970 or 2000."""
-_ARRIVAL_JITTER, _RADIO_JITTER = 2.0, 60.0
-_ENTRIES_AT_ONCE, _RANGES_AT_ONCE, _ADOPTED_AT_ONCE = 4000, 500, 200
-
-
-class Boot(NamedTuple):
-    first: int
-    last: int
-    n: int
-    heard: int
-    """The sequence that arrived first."""
-    heard_at: int
-    is_arrival: bool = False
-    """Whether its stamps are times of arrival, and so of each frame's end."""
-    kept: list[int] | None = None
-    """The first and last sequence that the archive has."""
+_ENTRIES_AT_ONCE, _RANGES_AT_ONCE = 4000, 500
+_FACTS = ("frame:0", "bits:0", "settings", "heard", "created")
 
 
 class Span(NamedTuple):
@@ -40,22 +29,35 @@ class Span(NamedTuple):
     last: int
 
 
+class Occupant(NamedTuple):
+    job_id: str
+    stored: Stored
+
+
 def seconds_of(moment: str) -> float:
     return datetime.fromisoformat(re.sub(r"(?<=:\d\d):60", ":59", moment.upper())).timestamp()
 
 
-def tolerance(duration: float, stamp: float, is_arrival: bool) -> float:
-    """How far a stamp may lie from the end of the frame before, with no pause between them."""
-    return max(duration / 4, _ARRIVAL_JITTER if is_arrival else float(stamp.is_integer()))
+def if_plausible(time: float | None, now: float) -> float | None:
+    return time if time and _EARLIEST_STAMP < time < now + _MOST_AHEAD else None
 
 
-def channel_of(device: Device, channel: str | int | None) -> int:
-    names = device.channels
-    if isinstance(channel, str) and channel in names:
-        return names.index(channel)
-    positions = [str(position) for position in range(max(len(names), 1))]
-    if str(channel) in positions or (channel is None and len(names) < 2):
-        return int(channel or 0)
+def stamp_of(frame: Frame, heard: float) -> float | None:
+    return if_plausible(seconds_of(frame.captured_at), heard) if frame.captured_at else None
+
+
+def stored_frame(frame: bytes, bits: bytes, settings: bytes, heard: float) -> Stored:
+    fields = Frame.load(frame)
+    return Stored(fields, bits, packed_size(orjson.loads(settings)["m"]), stamp_of(fields, heard), heard)
+
+
+def channel_of(device: Device, channel: str | int | None, *, or_retired: bool = False) -> int:
+    """Its number on the timeline. A request gives its name, or its position among the present channels."""
+    names, present = device.channels, device.present_channels
+    if isinstance(channel, str) and (channel in names or (or_retired and channel in device.retired_channels)):
+        return device.channel_names.index(channel)
+    if str(channel) in map(str, range(len(present))) or (channel is None and len(present) == 1):
+        return present[int(channel or 0)]
     found, known = (
         "missing" if channel is None else quoted(channel),
         ", ".join(map(quoted, names)) or "only one, 0",
@@ -63,82 +65,63 @@ def channel_of(device: Device, channel: str | int | None) -> int:
     raise InvalidInputError(f"channel is {found}, but the device has {known}", field="channel")
 
 
-def place_of(
-    device: Device, frame: Frame, n: int, channel: int, arrived: float | None = None
-) -> dict[str, Any]:
-    """`arrived` is given for a frame that an earlier release stored."""
-    stamp = seconds_of(frame.captured_at) if frame.captured_at else None
-    if stamp is not None and not _EARLIEST_STAMP < stamp < clock.now() + _MOST_AHEAD:
-        stamp = None
-    is_arrival, stamp = stamp is None and frame.sequence is None, stamp or arrived
-    duration = n / device.sample_rate if device.sample_rate else None
-    place = {
-        "lineage": "old" if arrived else "auto",
-        "boot": (frame.boot and hashlib.blake2b(frame.boot.encode(), digest_size=6).hexdigest()) or None,
-        "sequence": frame.sequence,
-        "channel": channel,
-        "n": n,
-        "stamp": stamp and f"{stamp:.6f}".rstrip("0").rstrip("."),
-        "is_arrival": is_arrival,
-        "duration": duration,
-        "tolerance": tolerance(duration or 0, stamp or 0.0, is_arrival),
+def place_of(device: Device, place: Place, n: int, stamp: float | None, heard: float) -> dict[str, Any]:
+    """All that `timeline.lua` stores of a frame's place and time."""
+    return _spelt(place) | {
+        "stamp": _text_of(stamp),
+        "facts": orjson.dumps([stamp, round(heard, 6), n, device.sample_rate]).decode(),
+        "extra_channels": len(device.present_channels) - device.first_channels,
     }
-    return {name: value for name, value in place.items() if value is not None}
 
 
-def place_of_packet(device: Device, channel: int, heard: float | None) -> dict[str, Any]:
-    """`heard` is by the network server's clock. A frame's packets may spread over the next one's time."""
-    stamp = heard if heard and _EARLIEST_STAMP < heard < clock.now() + _MOST_AHEAD else clock.now()
-    place = {"channel": channel, "n": device.settings.n, "stamp": f"{stamp:.3f}", "is_arrival": True}
-    duration = device.sample_rate and device.settings.n / device.sample_rate
-    return place | ({"duration": duration, "tolerance": 2 * duration + _RADIO_JITTER} if duration else {})
+def place_of_packet(
+    device: Device, arrival: Arrival, before: Sequence[Run], after: Decision
+) -> dict[str, Any]:
+    """What a frame's first packet adds to `place_of`. The archive has no other record of its arrival."""
+    spans = {run.number: run.last - run.first + 1 for run in before}
+    growth = sum(run.last - run.first + 1 - spans.get(run.number, 0) for run in after.runs)
+    extra = growth * (len(device.present_channels) - device.first_channels)
+    counts = {"radio_frames": 1, "radio_span": growth, "radio_extra_due": extra}
+    return {"stamp": _text_of(arrival.heard), "counts": counts}
+
+
+def _text_of(time: float | None) -> str:
+    return f"{time:.6f}".rstrip("0").rstrip(".") if time else ""
+
+
+def _spelt(place: Place) -> dict[str, Any]:
+    return {"boot": place.run, "sequence": place.position, "channel": place.channel}
 
 
 class Timeline:
     def __init__(self, link: Link, device: Device) -> None:
         self._link, self._device = link, device
 
-    async def adopt(self) -> bool:
-        """Take in the frames that an earlier release stored. Returns whether there were any to look at."""
-        device, through = self._device, self._device.counts["adopted"]
-        index = key("list", owner=device.owner, scope=f"device:{device.id}", status="all")
-        while True:
-            async with self._link.turn() as client:
-                found = await client.zrangebyscore(
-                    index, f"({through}", "+inf", 0, _ADOPTED_AT_ONCE, withscores=True
-                )
-            if not found:
-                return through > device.counts["adopted"]
-            ids, through = [member.decode() for member, _ in found], int(found[-1][1])
-            records = await self._link.read_all(
-                [key("work", id=each) for each in ids], ("slot", "frame:0", "created")
-            )
-            places = [
-                place_of(device, Frame.load(job["frame:0"]), device.settings.n, 0, int(job["created"]) / 1000)
-                | {"id": job_id}
-                for job_id, job in zip(ids, records, strict=True)
-                if job["created"] and not job["slot"]
-            ]
-            await self._link.run("adopt_frames", device=device.id, places=places, through=through)
+    async def look_up(
+        self, places: Sequence[Place]
+    ) -> dict[Place, Occupant | Literal["archived", "gone", "free"]]:
+        """A place is gone if it lies before the first that its run still has."""
+        if not places:
+            return {}
+        asked = {"places": list(map(_spelt, places)), "fields": _FACTS}
+        size = len(places) * packed_size(self._device.settings.m)
+        answers = await self._link.run("look_up", device=self._device.id, ready_for=size, **asked)
+        found: dict[Place, Any] = {}
+        for place, answer in zip(places, answers, strict=True):
+            if isinstance(answer, bytes):
+                found[place] = answer.decode()
+            else:
+                job_id, frame, bits, settings, heard, created = answer
+                stored = stored_frame(frame, bits, settings, int(heard or created) / 1000)
+                found[place] = Occupant(job_id.decode(), stored)
+        return found
 
-    async def boots(self) -> dict[str, Boot]:
-        async with self._link.turn() as client:
-            stored = await client.hgetall(key("boots", device=self._device.id))
-        return {name.decode(): Boot(**orjson.loads(boot)) for name, boot in stored.items()}
-
-    async def anchors(self) -> dict[str, list[tuple[int, float]]]:
-        """For each boot, the sequences whose stamps were not foretold, in order, with those stamps."""
-        anchors: dict[str, list[tuple[int, float]]] = {}
-        after = "-"
-        while after:
-            async with self._link.turn() as client:
-                found = await client.zrangebylex(
-                    key("anchors", device=self._device.id), after, "+", 0, _ENTRIES_AT_ONCE
-                )
-            for boot, sequence, stamp in (each.decode().split(":") for each in found):
-                anchors.setdefault(boot, []).append((int(sequence), float(stamp)))
-            after = f"({found[-1].decode()}" if len(found) == _ENTRIES_AT_ONCE else ""
-        return anchors
+    async def ranges(self, boots: Sequence[str]) -> dict[str, tuple[int, int]]:
+        """The first and last sequence of each of these that still has a frame."""
+        async with self._link.turn(100 * len(boots)) as client:
+            stored = await client.hmget(key("boots", device=self._device.id), boots) if boots else []
+        found = {name: orjson.loads(boot) for name, boot in zip(boots, stored, strict=True) if boot}
+        return {name: (int(boot["first"]), int(boot["last"])) for name, boot in found.items()}
 
     async def entries(self, spans: Sequence[Span]) -> AsyncIterator[tuple[int, list[list[str]]]]:
         """A span's index, and some of its entries, split at colons. A frame's channels stay together."""

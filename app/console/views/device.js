@@ -57,6 +57,7 @@ function settingsCard(device, path) {
   const form = el("form", { className: "row fields", onsubmit: (event) => event.preventDefault() }, deviceFields(device));
   const save = (andThePast) => async () => {
     if (!form.reportValidity()) return;
+    if (andThePast && !confirm("Decode every stored frame again? New results replace the old, but a reliable one is never lost.")) return;
     await request(path, { method: "PATCH", body: requestFrom([...form.elements].filter(isEdited)) });
     if (andThePast) await request(`${path}/decode`, { method: "POST" });
     dispatchEvent(new Event("hashchange"));

@@ -10,6 +10,7 @@ for name, contents in pairs(args.added) do
   redis.call('HDEL', litter, name)
 end
 for _, name in ipairs(args.removed) do
+  require('losses').note(args.device, name, false)
   redis.call('HDEL', files, name)
   redis.call('HSET', litter, name, 1)
 end
@@ -18,5 +19,8 @@ for id, mark in pairs(args.jobs) do
   local job = records.load(id)
   if job and job.left_at and archivists.mark_of(job) == mark then records.forget(job) end
 end
-if redis.call('EXISTS', device) == 1 then base.store(device, args.counts) end
+if redis.call('EXISTS', device) == 1 then
+  base.store(device, args.counts)
+  redis.call('HSET', device, 'files_version', base.now .. ':' .. base.count('sequence', 1))
+end
 return true

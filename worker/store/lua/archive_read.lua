@@ -8,6 +8,6 @@ for _, id in ipairs(redis.call('ZRANGE', schema.outbox(args), args.first, args.f
   local values = redis.call('HMGET', job.key, unpack(args.fields))
   for _, value in ipairs(values) do bytes = bytes + (value and #value or 0) end
   if #rows > 0 and bytes > args.most then break end
-  rows[#rows + 1] = { id, timeline.entry_of(job) or '', archivists.mark_of(job), values }
+  rows[#rows + 1] = { id, (timeline.entry_of(job) or {}).text or '', archivists.mark_of(job), values }
 end
 return rows

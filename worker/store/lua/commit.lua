@@ -2,11 +2,11 @@
 local leases, queue, records, schema = require('leases'), require('queue'), require('records'), require('schema')
 local again = require('again')
 
--- Each new result goes to its own job, and the batch keeps none. One that failed leaves the old one be.
+-- Each new result goes to its own job, and the batch keeps none. One that is worse leaves the old one be.
 local function pass_on(batch, first, parts)
   for i, outline in ipairs(args.outlines) do
     local summary, arrays = parts[2 * i - 1], parts[2 * i]
-    local job = arrays ~= '' and again.job_of(batch, first + i - 1)
+    local job = arrays ~= '' and again.job_to_replace(batch, first + i - 1, outline)
     if job then
       if records.is_active(job) then
         leases.withdraw(job)
@@ -27,7 +27,7 @@ if stood then
   if args.settled then require('settling').keep(work, args.settled) end
   if work.again then pass_on(work, first, parts) end
   records.store_outcomes(work, first, parts, args.outlines[1])
-  if work.slot then records.trim_history(work) end
+  if work.slot then require('history').trim(work) end
   if done < frames then
     queue.add(work, first + done, frames - done)
     queue.ring()

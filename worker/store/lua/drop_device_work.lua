@@ -15,6 +15,9 @@ end
 if redis.call('EXISTS', schema.device(args)) == 0 then
   local device = { device = args.id, holder = args.id }
   redis.call('ZADD', schema.archiving, 'XX', require('base').now, args.id)
-  redis.call('UNLINK', schema.timeline(device), schema.boots(device), schema.anchors(device), schema.feed(device))
+  for _, name in ipairs({ 'timeline', 'boots', 'anchors', 'marks', 'stretches', 'stretch_heads', 'feed' }) do
+    redis.call('UNLINK', schema[name](device))
+  end
+  require('losses').forget(args.owner, args.id)
 end
 return cancelled

@@ -17,5 +17,7 @@ local figures = {
   archive_trouble = redis.call('GET', schema.archive_trouble) or '',
   archive_overdue_seconds = math.max(base.now - next_archiving, 0) / 1000,
   replicas = replicas, own_stored_bytes = base.number_in(schema.usage, args.owner),
+  own_lost_files = redis.call('ZCARD', schema.lost(args)),
+  own_lost_names = table.concat(redis.call('ZRANGE', schema.lost(args), 0, 9), ', '),
 }
 return { cjson.encode(figures), redis.call('HGETALL', schema.counters) }

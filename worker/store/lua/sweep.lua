@@ -1,6 +1,6 @@
 -- Every worker runs this about once a second.
 local base, leases, queue = require('base'), require('leases'), require('queue')
-local records, schema = require('records'), require('schema')
+local history, schema = require('history'), require('schema')
 
 -- A sweep that waited in a frozen Redis finds every lease lapsed, its own worker's too. The renewals
 -- waited with it, so it must not judge them.
@@ -14,7 +14,7 @@ end
 if args.reclaim and on_time then
   for _, task in ipairs(base.due(schema.leases)) do leases.hand_back(task, 'loss') end
 end
-records.forget_expired(2000)
+history.forget_expired(2000)
 require('room').tidy()
 require('packets').release_due(2000)
 queue.adopt(2000)

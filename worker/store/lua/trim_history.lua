@@ -1,4 +1,4 @@
 -- After a device has changed. Returns whether there may be more to forget.
 local schema = require('schema')
 redis.call('ZADD', schema.archiving, 'XX', 'LT', require('base').now, args.device)
-return require('records').trim_history(args)
+return require('history').trim(args)

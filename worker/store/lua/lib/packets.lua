@@ -1,5 +1,5 @@
 -- A frame that comes in packets is a job with a mask. It is queued once it is whole, or has waited enough.
-local base, counter, health = require('base'), require('counter'), require('health')
+local base, health = require('base'), require('health')
 local intake, records = require('intake'), require('records')
 local schema, timeline = require('schema'), require('timeline')
 local packets = {}
@@ -15,7 +15,7 @@ local function count_arrived(mask)
 end
 
 local function release(job)
-  local size = math.ceil(redis.call('HGET', job.key, 'settings'):match('"m":(%d+)') / 8)
+  local size = math.ceil(cjson.decode(redis.call('HGET', job.key, 'settings')).m / 8)
   local _, mask = split(redis.call('HGET', job.key, 'bits:0'), size)
   timeline.count(job, 'bytes_due', size)
   timeline.count(job, 'bytes_heard', count_arrived(mask))
@@ -26,7 +26,6 @@ local function release(job)
 end
 
 function packets.gather(job, packet, is_whole)
-  redis.call('HSET', job.key, 'heard', base.now)
   if is_whole then return release(job) end
   redis.call('ZADD', schema.gathering, base.now + packet.wait_ms, job.id)
 end
@@ -38,20 +37,7 @@ function packets.release_due(most)
   end
 end
 
--- Of the bytes that both have: whether there are any, and whether they all agree.
-local function overlap(stored, packet, bits)
-  local signs, mask = split(stored, packet.size)
-  local shared = 0
-  for at = packet.start + 1, packet.start + packet.length do
-    if mask:byte(at) == 255 then
-      if signs:byte(at) ~= bits:byte(at) then return true, false end
-      shared = shared + 1
-    end
-  end
-  return shared > 0, true
-end
-
-local function merge(job, packet, bits)
+function packets.merge(job, packet, bits, heard)
   local stored = redis.call('HGET', job.key, 'bits:0')
   local signs, mask = split(stored, packet.size)
   local first, last = packet.start + 1, packet.start + packet.length
@@ -60,30 +46,12 @@ local function merge(job, packet, bits)
   signs = signs:sub(1, first - 1) .. bits:sub(first, last) .. signs:sub(last + 1)
   mask = mask:sub(1, first - 1) .. ARRIVED:rep(packet.length) .. mask:sub(last + 1)
   local is_whole = count_arrived(mask) == packet.size
-  redis.call('HSET', job.key, 'bits:0', is_whole and signs or signs .. mask, 'heard', base.now)
+  redis.call('HSET', job.key, 'bits:0', is_whole and signs or signs .. mask, 'heard', heard)
   records.add_bytes(job, is_whole and -packet.size or 0)
   health.hear(schema.device({ id = job.device }))
   if redis.call('ZSCORE', schema.gathering, job.id) then return packets.gather(job, packet, is_whole) end
   timeline.count(job, 'bytes_heard', gained)
   if job.status ~= 'queued' and job.status ~= 'cancelled' then intake.decode_again(job) end
-end
-
--- Returns the script's answer, unless this is a frame's first packet. Then it completes `place`.
-function packets.join(work, packet, place, frame, bits)
-  local function judge(id)
-    local job = base.load(schema.work({ id = id }), { 'settings', 'frame:0', 'bits:0' })
-    if math.ceil(job.settings:match('"m":(%d+)') / 8) ~= packet.size then return 'other' end
-    local is_shared, agrees = overlap(job['bits:0'], packet, bits)
-    -- Without a norm, the header is the same for any signal, and only the bytes can tell two frames apart.
-    if job['frame:0'] == frame then return agrees and 'fellow' or frame:find('"norm"') and 'damaged' or 'other' end
-    return is_shared and agrees and packet.length > 3 and 'damaged' or 'other'
-  end
-  local id = counter.find_place(work, packet, place, judge)
-  if not id then return nil end
-  if id == 'archived' then return { 'packet_too_late' } end
-  if judge(id) ~= 'fellow' then return { 'packet_conflict' } end
-  merge(records.load(id), packet, bits)
-  return { 'repeat', id }
 end
 
 return packets

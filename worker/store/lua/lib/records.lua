@@ -84,7 +84,7 @@ function records.finish(work, status, outline)
   base.store(work.key, { finished = base.now, expires = expires })
   redis.call('ZADD', schema.expiry, expires, work.id)
   if work.slot and not work.again then
-    timeline.mark(work, outline or 'failed::')
+    timeline.set_outline(work, outline or 'failed::')
     if status ~= 'cancelled' then health.note(schema.device({ id = work.device }), (outline or ''):find('^ok')) end
   end
   feed.add(work)
@@ -93,7 +93,7 @@ function records.finish(work, status, outline)
   if work.again then records.forget(work) end
 end
 
-local function hide(work)
+function records.hide(work)
   records.list(work, work.status, false)
   records.list(work, 'all', false)
   feed.remove(work)
@@ -101,44 +101,11 @@ local function hide(work)
 end
 
 function records.forget(work)
-  hide(work)
+  records.hide(work)
   records.add_bytes(work, -base.number_in(work.key, 'bytes'))
   if work.left_at then outbox.remove(work) end
   if not work.again then timeline.remove(work) end
   redis.call('UNLINK', work.key)
-end
-
--- For work whose time or room is up.
-local function let_go(work, is_urgent)
-  if not work.slot or work.again or outbox.days(work.device) == 0 then return records.forget(work) end
-  local bytes = base.number_in(work.key, 'bytes')
-  hide(work)
-  timeline.count(work, 'stored', -bytes)
-  timeline.count(work, 'leaving', bytes)
-  base.store(work.key, { expires = 1, left_at = base.now })
-  outbox.add(work, is_urgent)
-end
-
-function records.forget_expired(most)
-  for _, id in ipairs(base.due(schema.expiry, most)) do
-    local work = records.load(id)
-    if work then let_go(work) else redis.call('ZREM', schema.expiry, id) end
-  end
-end
-
--- Let a device's oldest ended frames go, but never its newest, while it has too much or `is_full` says so.
-function records.trim_history(work, is_full)
-  local device, ended = schema.device({ id = work.device }), schema.feed({ holder = work.device })
-  local most = tonumber(redis.call('HGET', device, 'history_bytes') or '')
-  most = most or outbox.days(work.device) > 0 and math.huge or nil
-  for _ = 1, most and 500 or 0 do
-    local kept = base.number_in(device, 'stored') - base.number_in(schema.shares, work.device .. ':held')
-    local oldest = redis.call('ZRANGE', ended, 0, 1)
-    if #oldest < 2 or not (kept > most or is_full and is_full()) then return false end
-    local job = records.load(oldest[1])
-    if job then let_go(job, kept <= most) else redis.call('ZREM', ended, oldest[1]) end
-  end
-  return most ~= nil
 end
 
 function records.unreliable_in(summary)

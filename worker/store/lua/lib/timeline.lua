@@ -1,8 +1,6 @@
--- A device's frames by boot and sequence. `app/recording/layout.py` turns this into times.
-local base, schema = require('base'), require('schema')
+-- A device's frames by boot, sequence and channel. `worker/placement/runs.py` has chosen those for each.
+local schema, stretches = require('schema'), require('stretches')
 local timeline = {}
-
-local NEAR_THE_START = 8 -- bits in the archive cannot be compared, so there only a low number tells of a reset
 
 local function prefix_of(boot, sequence)
   return string.format('%s:%013.0f', boot, sequence)
@@ -13,9 +11,13 @@ local function within(key, prefix)
   return redis.call('ZRANGEBYLEX', key, '[' .. prefix .. ':', '(' .. prefix .. ';', 'LIMIT', 0, 1)[1]
 end
 
+local function last_within(key, prefix)
+  return redis.call('ZREVRANGEBYLEX', key, '(' .. prefix .. ';', '[' .. prefix .. ':', 'LIMIT', 0, 1)[1]
+end
+
 local function parse(entry)
   if not entry then return nil end
-  local boot, sequence, id, stamp, verdict = entry:match('^(%w+):(%d+):%d:(%x+):([^:]*):(%a+)')
+  local boot, sequence, id, stamp, verdict = entry:match('^(%w+):(%d+):%d+:(%x+):([^:]*):(%a+)')
   return { text = entry, boot = boot, sequence = tonumber(sequence), id = id, stamp = stamp, verdict = verdict }
 end
 
@@ -23,14 +25,8 @@ local function at_slot(work, slot)
   return parse(within(schema.timeline(work), slot))
 end
 
-local function before(work, boot, sequence)
-  local from = '(' .. prefix_of(boot, sequence)
-  return parse(redis.call('ZREVRANGEBYLEX', schema.timeline(work), from, '(' .. boot .. ':', 'LIMIT', 0, 1)[1])
-end
-
-local function after(work, boot, sequence)
-  local from = '(' .. prefix_of(boot, sequence) .. ';'
-  return parse(redis.call('ZRANGEBYLEX', schema.timeline(work), from, '(' .. boot .. ';', 'LIMIT', 0, 1)[1])
+local function slot_of(place)
+  return prefix_of(place.boot, place.sequence) .. ':' .. place.channel
 end
 
 local function device_key(work)
@@ -44,146 +40,119 @@ function timeline.count(work, name, amount)
   end
 end
 
-local function slot_of(place)
-  return prefix_of(place.boot, place.sequence) .. ':' .. place.channel
+-- Its `first` and `last` sequence, and as `kept` those two in the archive. Empty if it has no frame.
+function timeline.boot(work, name)
+  return cjson.decode(redis.call('HGET', schema.boots(work), name) or '{}')
 end
 
--- Whether the archive has this sequence of the boot, or a later one.
-function timeline.is_archived(work, boot, sequence)
-  local kept = cjson.decode(redis.call('HGET', schema.boots(work), boot) or '{}').kept
-  return kept ~= nil and sequence <= kept[2]
+function timeline.may_be_archived(work, place)
+  local kept = timeline.boot(work, place.boot).kept
+  return kept ~= nil and kept[1] <= place.sequence and place.sequence <= kept[2]
 end
 
 function timeline.job_at(work, place)
   return (at_slot(work, slot_of(place)) or {}).id
 end
 
-function timeline.stamp_after(work, boot, sequence)
-  return tonumber((after(work, boot, sequence) or {}).stamp or '')
+function timeline.entry_of(work)
+  return work.slot and at_slot(work, work.slot)
 end
 
--- Frames that bring no sequence are numbered as they come, and start a new boot if their clock goes back.
-local function number(work, place)
-  local last = cjson.decode(redis.call('HGET', device_key(work), place.lineage) or '{"run":0}')
-  local goes_on = last.n == place.n and last.is_arrival == place.is_arrival
-    and tonumber(place.stamp) >= tonumber(last.stamp)
-  local run = goes_on and last.run or last.run + 1
-  place.boot, place.sequence = place.lineage .. run, goes_on and last.sequence or 0
-  local is_used = at_slot(work, slot_of(place)) or timeline.is_archived(work, place.boot, place.sequence)
-  if goes_on and (is_used or not (place.is_arrival or place.stamp == last.stamp)) then
-    place.sequence = place.sequence + 1
-  end
-  local state = {
-    run = run, sequence = place.sequence, n = place.n, is_arrival = place.is_arrival, stamp = place.stamp,
-  }
-  place.remember = { [place.lineage] = cjson.encode(state) }
+-- Whether what the choice of this place rested on still holds.
+function timeline.still_fits(work, place)
+  local id = timeline.job_at(work, place)
+  if id ~= place.job_id or not (id or place.was_seen) and timeline.may_be_archived(work, place) then return false end
+  return not place.runs or (redis.call('HGET', device_key(work), place.runs.field) or '') == place.runs.before
 end
 
-local function has_bits(entry, bits)
-  return entry and redis.call('HGET', schema.work(entry), 'bits:0') == bits
+-- The number of the device's latest job up to which all are on the timeline, with their marks.
+function timeline.placed(device)
+  return tonumber(redis.call('HGET', device, 'placed') or redis.call('HGET', device, 'adopted') or 0)
 end
 
--- Completes `place`, and writes nothing. Returns the id of the job that it repeats, or else a refusal, if any.
-function timeline.find_place(work, place, bits)
-  if not place.sequence then
-    place.stamp = place.stamp or string.format('%.3f', base.now / 1000)
-    return number(work, place)
+-- A boot should hold a frame for each of its sequences and each of the device's first channels. From each
+-- sequence in `extra` on, the device had that many channels more, or fewer.
+local function measure(boot)
+  if not boot.first then return 0, 0 end
+  local extra, stop = 0, boot.last + 1
+  for i = #(boot.extra or {}), 1, -1 do
+    local first, channels = math.max(boot.extra[i][1], boot.first), boot.extra[i][2]
+    extra, stop = extra + math.max(stop - first, 0) * channels, math.min(stop, first)
   end
-  local is_named, resets = place.boot ~= nil, base.number_in(device_key(work), 'resets')
-  place.boot = place.boot or 'reset' .. resets
-  local taken = at_slot(work, slot_of(place))
-  if has_bits(taken, bits) then return taken.id end
-  if is_named then return nil, taken and 'slot_taken' end
-  -- With no boot, only other bits under a used number tell that the counter has started again.
-  local earlier = at_slot(work, prefix_of('reset' .. resets - 1, place.sequence) .. ':' .. place.channel)
-  if has_bits(earlier, bits) then
-    place.boot = earlier.boot
-    return earlier.id
-  end
-  if taken or place.sequence < NEAR_THE_START and timeline.is_archived(work, place.boot, place.sequence) then
-    place.boot, place.remember = 'reset' .. resets + 1, { resets = resets + 1 }
-  end
-end
-
--- A stamp matters only where the frame before it does not foretell it.
-local function review_anchor(work, entry, place)
-  if not entry or entry.stamp == '' then return end
-  local earlier, anchor = before(work, entry.boot, entry.sequence), prefix_of(entry.boot, entry.sequence)
-  local is_foretold = false
-  if place.duration and earlier and earlier.stamp ~= '' then
-    local late = entry.stamp - earlier.stamp - (entry.sequence - earlier.sequence) * place.duration
-    is_foretold = (place.is_arrival and late or math.abs(late)) <= place.tolerance
-  end
-  redis.call('ZREMRANGEBYLEX', schema.anchors(work), '[' .. anchor .. ':', '(' .. anchor .. ';')
-  if not is_foretold then redis.call('ZADD', schema.anchors(work), 0, anchor .. ':' .. entry.stamp) end
+  return boot.last - boot.first + 1, extra
 end
 
 local function change_boot(work, name, change)
-  local stored = redis.call('HGET', schema.boots(work), name)
-  local boot = stored and cjson.decode(stored) or {}
-  local span = stored and boot.last - boot.first + 1 or 0
+  local boot = timeline.boot(work, name)
+  local span_before, extra_before = measure(boot)
   change(boot)
-  timeline.count(work, 'span', (boot.first and boot.last - boot.first + 1 or 0) - span)
+  local span, extra = measure(boot)
+  timeline.count(work, 'span', span - span_before)
+  timeline.count(work, 'extra_due', extra - extra_before)
   if boot.first then
     redis.call('HSET', schema.boots(work), name, cjson.encode(boot))
   else
     redis.call('HDEL', schema.boots(work), name)
   end
+  return boot
 end
 
--- By itself, for a frame that the boots and anchors already know.
+-- By itself, for a frame that the boots and stretches already know.
 function timeline.enter(work, place, outline)
   work.slot = slot_of(place)
-  local entry = table.concat({ work.slot, work.id, place.stamp or '', outline }, ':')
   redis.call('HSET', work.key, 'slot', work.slot)
-  redis.call('ZADD', schema.timeline(work), 0, entry)
+  redis.call('ZADD', schema.timeline(work), 0, table.concat({ work.slot, work.id, place.stamp, outline }, ':'))
   timeline.count(work, 'present', 1)
   timeline.count(work, 'unreliable', outline:find('^unreliable') and 1 or 0)
-  return entry
 end
 
 function timeline.add(work, place, outline)
-  local entry = timeline.enter(work, place, outline)
-  if place.remember then base.store(device_key(work), place.remember) end
+  timeline.enter(work, place, outline)
+  stretches.mark(work, place, place.facts)
+  redis.call('HSET', device_key(work), 'format', schema.format)
+  if place.runs then redis.call('HSET', device_key(work), place.runs.field, place.runs.after) end
+  for name, amount in pairs(place.counts or {}) do timeline.count(work, name, amount) end
   change_boot(work, place.boot, function(boot)
+    local extra = boot.extra or {}
+    if place.sequence > (boot.last or -1) and place.extra_channels ~= (extra[#extra] or { 0, 0 })[2] then
+      extra[#extra + 1] = { boot.last and boot.last + 1 or 0, place.extra_channels }
+      boot.extra = extra
+    end
     boot.first, boot.last = math.min(boot.first or math.huge, place.sequence), math.max(boot.last or 0, place.sequence)
-    boot.heard, boot.heard_at = boot.heard or place.sequence, boot.heard_at or base.now
-    boot.n, boot.is_arrival = place.n, place.is_arrival
   end)
-  review_anchor(work, parse(entry), place)
-  review_anchor(work, after(work, place.boot, place.sequence), place)
 end
 
 local function take_out(work)
-  local entry = work.slot and at_slot(work, work.slot)
+  local entry = timeline.entry_of(work)
   if not entry then return nil end
   redis.call('ZREM', schema.timeline(work), entry.text)
   timeline.count(work, 'unreliable', entry.verdict == 'unreliable' and -1 or 0)
   return entry
 end
 
--- `outline` is VERDICT:LOW:HIGH. `n` is given if the frame has been decoded at another length.
-function timeline.mark(work, outline, n)
+-- `outline` is VERDICT:LOW:HIGH.
+function timeline.set_outline(work, outline)
   local entry = take_out(work)
   if not entry then return end
   redis.call('ZADD', schema.timeline(work), 0, table.concat({ work.slot, work.id, entry.stamp, outline }, ':'))
   timeline.count(work, 'unreliable', outline:find('^unreliable') and 1 or 0)
-  if n then change_boot(work, entry.boot, function(boot) boot.n = n end) end
+end
+
+-- For a frame that has been decoded at another length.
+function timeline.correct_length(work, n)
+  local entry = timeline.entry_of(work)
+  if not entry or redis.call('EXISTS', device_key(work)) == 0 then return end
+  stretches.mark(work, entry, cjson.encode({ cjson.null, cjson.null, n, cjson.null }))
 end
 
 -- A boot spans its frames here and those in the archive.
 local function shrink(work, name)
-  local anchors, here = schema.anchors(work), parse(within(schema.timeline(work), name))
-  local first
-  change_boot(work, name, function(boot)
+  local first, last = parse(within(schema.timeline(work), name)), parse(last_within(schema.timeline(work), name))
+  stretches.prune(work, name, change_boot(work, name, function(boot)
     local kept = boot.kept or { math.huge, 0 }
-    first = (here or boot.kept) and math.min(here and here.sequence or math.huge, kept[1]) or nil
-    boot.first, boot.last = first, first and math.max(here and before(work, name, 2 ^ 41).sequence or 0, kept[2])
-  end)
-  -- The last anchor up to the first frame still gives that frame its time.
-  local from = first and '(' .. prefix_of(name, first) .. ';'
-  local kept = from and redis.call('ZREVRANGEBYLEX', anchors, from, '(' .. name .. ':', 'LIMIT', 0, 1)[1]
-  if kept or not first then redis.call('ZREMRANGEBYLEX', anchors, '(' .. name .. ':', '(' .. (kept or name .. ';')) end
+    boot.first = (first or boot.kept) and math.min(first and first.sequence or math.huge, kept[1]) or nil
+    boot.last = boot.first and math.max(last and last.sequence or 0, kept[2])
+  end))
 end
 
 function timeline.remove(work)
@@ -202,13 +171,8 @@ end
 
 -- For a frame that takes the place of its own earlier job.
 function timeline.take_over(work, place)
-  local entry = at_slot(work, work.slot)
-  if not entry then return end
-  place.boot, place.sequence, place.stamp, place.remember = entry.boot, entry.sequence, entry.stamp, nil
-end
-
-function timeline.entry_of(work)
-  return (at_slot(work, work.slot) or {}).text
+  local entry = timeline.entry_of(work)
+  if entry then place.boot, place.sequence, place.runs = entry.boot, entry.sequence, nil end
 end
 
 return timeline

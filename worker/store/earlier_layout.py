@@ -1,12 +1,26 @@
-"""Lays a device's frames end to end. The order in which they arrived has no part in it."""
+"""Where formats 2 and 3 put a device's frames. `adoption` reads it once, for those in the archive."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from onebit_protocol.packets import SEQUENCES
-from worker.store.timeline import Boot, tolerance
 
 Anchors = list[tuple[int, float]]
+"""Of one boot: the sequences whose stamps the frame before did not foretell, with those stamps."""
+_ARRIVAL_JITTER = 2.0
+
+
+class Boot(NamedTuple):
+    first: int
+    last: int
+    n: int
+    heard: int
+    """The sequence that arrived first."""
+    heard_at: int
+    is_arrival: bool = False
+    """Whether its stamps are times of arrival, and so of each frame's end."""
+    kept: list[int] | None = None
+    """The first and last sequence that the archive has."""
 
 
 class Run(NamedTuple):
@@ -26,6 +40,11 @@ class Run(NamedTuple):
         return self.start + (self.last - self.first + 1) * self.n
 
 
+def tolerance(duration: float, stamp: float, is_arrival: bool) -> float:
+    """How far a stamp may lie from the end of the frame before, with no pause between them."""
+    return max(duration / 4, _ARRIVAL_JITTER if is_arrival else float(stamp.is_integer()))
+
+
 def lay_out(boots: dict[str, Boot], anchors: dict[str, Anchors], rate: float | None) -> list[Run]:
     """Position 0 is the first run's `began`. Without a rate, time gives only the order."""
     runs: list[Run] = []
@@ -35,7 +54,7 @@ def lay_out(boots: dict[str, Boot], anchors: dict[str, Anchors], rate: float | N
     for _, run in sorted(keyed):
         if not runs:
             # Counted from the start of the boot, so that samples keep their numbers as old frames go.
-            first = run.first - SEQUENCES * run.boot.startswith("radio")  # as `counter.lua` adds
+            first = run.first - SEQUENCES * run.boot.startswith("radio")
             runs.append(run._replace(start=0 if rate else first * run.n))
             continue
         start, last = runs[-1].stop, runs[-1]
