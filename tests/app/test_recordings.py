@@ -65,16 +65,12 @@ HISTORIES = {
         [(s, {"sequence": s, "captured_at": {0: at(0), 2: at(3)}.get(s)}) for s in range(4)],
         [0, 1, None, 2, 3],
     ),
-    "a clock that drifts": (
-        [(s, {"sequence": s, "captured_at": at(1.1 * s)}) for s in range(8)],
-        list(range(8)),
-    ),
     "a clock that goes back": (
-        [(s, {"sequence": s, "captured_at": at(s - 900 * (s > 1))}) for s in range(4)],
+        [(s, {"sequence": s, "boot": "a", "captured_at": at(s - 900 * (s > 1))}) for s in range(4)],
         [0, 1, 2, 3],
     ),
     "a clock that blips": (
-        [(s, {"sequence": s, "captured_at": at(s + 900 * (s == 2))}) for s in range(5)],
+        [(s, {"sequence": s, "boot": "a", "captured_at": at(s + 900 * (s == 2))}) for s in range(5)],
         list(range(5)),
     ),
     "a clock that is set late": (
@@ -166,8 +162,8 @@ def test_a_plot_gives_the_extremes_of_the_samples(sensor, points):
 
 def test_a_gap_of_years_can_be_plotted_but_is_not_spelt_out(sensor):
     device = sensor()
-    for sequence in (0, 2**40):
-        device.send(0, sequence=sequence)
+    for sequence in (0, 1):
+        device.send(0, sequence=sequence, captured_at=START - 4e8 * (1 - sequence))
     assert len(device.get(points=100).json()["gaps"]) == 1
     refusal(device.get(format="npy"), 413)
 

@@ -15,6 +15,7 @@ CREDENTIALS = {
     "AWS_SECRET_ACCESS_KEY": "tester-secret",
     "AWS_EC2_METADATA_DISABLED": "true",
 }
+START = 1_750_000_000
 SIGNALS = np.array([np.roll(ecg(), 13 * shift)[:256] + 100 * shift for shift in range(60)])
 FRAMES = measure_all(SIGNALS, 1024, 7, generator="hadamard")
 SETTINGS = {"n": 256, "m": 1024, "seed": 7, "generator": "hadamard", "basis": "dct", "ttl_seconds": 1}
@@ -76,7 +77,8 @@ class Archiving(Client):
 
     def send(self, *indices, **fields):
         for index in indices:
-            self._sender.send_frame(self.id, FRAMES[index], **{"boot": "a", "sequence": index} | fields)
+            own = {"boot": "a", "sequence": index, "captured_at": START + index}
+            self._sender.send_frame(self.id, FRAMES[index], **own | fields)
 
     def rows(self, **window):
         eventually(lambda: self.device(self.id).frames_pending == 0)

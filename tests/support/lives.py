@@ -1,17 +1,17 @@
-"""Devices whose true times are known, and a store in memory that places their frames as the service does."""
+"""Devices whose true times are known, and what must hold wherever their frames are placed."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from hypothesis import strategies as st
 
 from onebit_protocol.packets import SEQUENCES
 from worker.jobs import Frame
-from worker.placement.marks import Mark
-from worker.placement.runs import Arrival, Piece, Stored, Verdict, candidates, decide, is_behind
-from worker.placement.times import lay_out
+from worker.placement.grid import Held, by_time
+from worker.placement.runs import Arrival, Piece
 
-START = 1_750_000_000
+START, _ROWS_A_SECOND = 1_750_000_000, 1000
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Life:
         rng, has = np.random.default_rng(self.seed), self.accidents.__contains__
         time, boot, n, rate = START + rng.random(), 0, 64, 64 / self.seconds
         sequence, burst = SEQUENCES - 20 if has("wrap") else 0, rng.integers(1, 6)
-        dead, follows_on = rng.choice([1, 5, 40]) * self.seconds, False
+        dead, follows_on = self._dead_time, False
         for number in range(self.frames):
             duration = n / rate * (1 + self.drift)
             yield Taken(number, time, duration, n, rate, boot, sequence, follows_on)
@@ -81,7 +81,52 @@ class Life:
                     arrivals.append(replace(frame, heard=heard + 5 * rng.random()))
         return sorted(arrivals, key=lambda frame: frame.heard)
 
-    def arrival(self, taken):
+    def arrivals(self):
+        """Each frame as it is heard, on each of its channels."""
+        for taken in self.heard():
+            for channel in range(2 if "two channels" in self.accidents else 1):
+                yield taken, self._arrival(taken)._replace(channel=channel)
+
+    def check(self, placed, stretches):
+        """`placed` has the place of each frame that is still stored, by what it was and its channel."""
+        assert all(one.stop <= other.start + 1e-5 for one, other in pairwise(stretches))
+        held = [Held(each, each.first, each.last) for each in stretches]
+        table, rows_of = by_time(held, _ROWS_A_SECOND, START), {}
+        for (taken, _), place in placed.items():
+            (rows,) = (
+                each for each in table if each.run == place.run and each.first <= place.position <= each.last
+            )
+            extent = rows.start_of(place.position), rows.stop_of(place.position)
+            assert rows_of.setdefault(taken.number, (taken, extent))[1] == extent, "channels lie apart"
+            error = START + extent[0] / _ROWS_A_SECOND - taken.start
+            assert abs(error) <= self._allowed_error(taken), (taken, error)
+        for (one, (_, stop)), (other, (start, _)) in pairwise(
+            sorted(rows_of.values(), key=lambda each: each[1])
+        ):
+            pause = other.start - one.start - one.duration
+            assert stop <= start, (one, other)
+            if other.number == one.number + 1 and other.follows_on and self._shows_steadiness(one, other):
+                assert start == stop, (one, other)
+            if pause > 2 * max(self._allowed_error(one), self._allowed_error(other)) + one.duration / 4:
+                assert start > stop, (one, other)
+
+    @property
+    def _dead_time(self):
+        return (1, 5, 40)[self.seed % 3] * self.seconds
+
+    def _allowed_error(self, taken):
+        if "stamp" in self.says:
+            return taken.duration / 2
+        return taken.delay + 1.6 * max(taken.duration, 2.6)  # what may be taken for jitter
+
+    def _shows_steadiness(self, *frames):
+        """Arrivals do so only if they are prompt, scatter by less than a frame, and hide no short pause."""
+        is_clear = self.seconds > 2 and not (
+            "bursts" in self.accidents and self._dead_time < 10 * self.seconds
+        )
+        return "stamp" in self.says or (is_clear and all(each.delay < 0.1 for each in frames))
+
+    def _arrival(self, taken):
         is_packet, stamp = "packets" in self.says, taken.start if "stamp" in self.says else None
         frame = Frame(
             offset=taken.number,
@@ -106,6 +151,8 @@ _ACCIDENTS = [
     "wrap",
     "idle spells",
     "new settings",
+    "two channels",
+    "expiry",
 ]
 lives = st.builds(
     Life,
@@ -115,53 +162,3 @@ lives = st.builds(
     drift=st.sampled_from([0, 0, 5e-5, 0.01, -0.01, 0.08, -0.05]),
     accidents=st.frozensets(st.sampled_from(_ACCIDENTS)),
 )
-
-
-@dataclass
-class Memory:
-    """Like the service, it lays out again only the latest stretches, a few marks at a time."""
-
-    rate: float | None = None
-    marks_at_once: int = 1
-    frames: dict = field(default_factory=dict)
-    runs: dict = field(default_factory=dict)
-    _stretches: list = field(default_factory=list)
-    _marks: list = field(default_factory=list)
-
-    def hear(self, arrival, n=64):
-        runs = self.runs.get(arrival.kind, ())
-        asked = candidates(arrival, runs, self.stretches if is_behind(arrival, runs) else ())
-        found = {place: self.frames.get(place) for place in asked if not self._is_a_hole(place)}
-        decision = decide(arrival, runs, found)
-        if decision.verdict == Verdict.NEW:
-            assert decision.place not in self.frames
-            self.frames[decision.place] = Stored(arrival.frame, arrival.bits, 4, arrival.stamp, arrival.heard)
-            self.runs[arrival.kind] = decision.runs or runs
-            self._marks.append(Mark(*decision.place[:2], arrival.stamp, arrival.heard, n, self.rate))
-            if len(self._marks) >= self.marks_at_once:
-                self._lay_out()
-        return decision
-
-    def change_rate(self, rate):
-        if rate != self.rate:
-            self.rate, self._stretches = rate, lay_out(self.stretches, [], rate)
-
-    @property
-    def stretches(self):
-        self._lay_out()
-        return self._stretches
-
-    def stretch_of(self, place):
-        (found,) = (s for s in self.stretches if s.run == place.run and s.first <= place.position <= s.last)
-        return found
-
-    def start_of(self, place):
-        return self.stretch_of(place).start_of(place.position)
-
-    def _lay_out(self):
-        if marks := self._marks:
-            self._stretches, self._marks = lay_out(self._stretches, marks, self.rate), []
-
-    def _is_a_hole(self, place):
-        positions = (each.position for each in self.frames if each.run == place.run)
-        return place not in self.frames and any(position < place.position for position in positions)

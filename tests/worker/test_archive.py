@@ -94,7 +94,9 @@ def test_a_counter_that_starts_again_does_not_overwrite_the_archive(start, tmp_p
                     frame = measure(SIGNALS[index].astype(int), 1024, 7, generator="hadamard")
                     device.send_packet(device.id, *frame.packets(200, sequence))
                 else:
-                    device.send(index, boot=None, sequence=sequence if way == "no boot" else None)
+                    device.send(
+                        index, boot=None, captured_at=None, sequence=sequence if way == "no boot" else None
+                    )
             wait_for_the_archive(cluster)
         assert holds(device.rows(), range(6))
 
@@ -250,6 +252,6 @@ def test_a_repeat_that_is_refused_leaves_the_frame_that_waits_for_the_archive(st
         eventually(lambda: cluster.counter("outbox"))
         token = device.rotate_token(device.id).token
         full = cluster.client(token, cluster.add_api(quota_bytes=100)[1])
-        repeat = {"signs": FRAMES[0].to_json()["signs"], "boot": "a", "sequence": 0}
+        (repeat,) = device.stored_frames(device.id)["frames"]
         refusal(full.post(f"/v1/devices/{device.id}/frames", json=repeat), 413)
         assert holds(device.rows(), [0])

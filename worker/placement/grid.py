@@ -34,7 +34,7 @@ class Rows(NamedTuple):
     run: str
     first: int
     last: int
-    zero: int
+    zero: float
     """The row of the position `base`. That may have expired, and the others keep their rows."""
     base: int
     step: float
@@ -51,7 +51,7 @@ class Rows(NamedTuple):
         return self.stop_of(self.last)
 
     def start_of(self, position: int) -> int:
-        return self.zero + round((position - self.base) * self.step)
+        return math.floor(self.zero + (position - self.base) * self.step + 0.5)
 
     def stop_of(self, position: int) -> int:
         if self.duty == 1:
@@ -72,12 +72,17 @@ class Rows(NamedTuple):
 def by_time(held: Iterable[Held], rate: float, origin: float) -> list[Rows]:
     """Row r is the time origin + r / rate."""
     table: list[Rows] = []
-    for stretch, first, last in held:
-        zero, duty = round((stretch.start - origin) * rate), stretch.duration / stretch.period
-        rows = Rows(stretch.run, first, last, zero, stretch.first, stretch.period * rate, duty)
-        if table and (gap := rows.start - table[-1].stop) <= 1 + _TIME_RESOLUTION * rate:  # only rounding
-            rows = rows._replace(zero=zero - gap)
-        table.append(rows)
+    reached, reached_at = -math.inf, -math.inf
+    for each in held:
+        stretch, first, last = each
+        zero, step = float(round((stretch.start - origin) * rate)), stretch.period * rate
+        skipped, duty = (first - stretch.first) * step, stretch.duration / stretch.period
+        # One that follows on keeps the fraction of a row, which would otherwise add up, or open a gap.
+        if each.start < reached_at + _TIME_RESOLUTION or zero + skipped < reached + 0.5:
+            zero = reached - skipped
+        table.append(rows := Rows(stretch.run, first, last, zero, stretch.first, step, duty))
+        reached = zero + (last + 1 - stretch.first) * step if duty == 1 else rows.stop
+        reached_at = each.stop
     return table
 
 

@@ -8,7 +8,7 @@
 import heapq
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import accumulate, chain, count, groupby, pairwise
 from typing import NamedTuple
 
@@ -48,16 +48,23 @@ class _Draft(NamedTuple):
 
 
 def lay_out(
-    kept: Iterable[Stretch], new: Iterable[Mark], rate: float | None, after: Stretch | None = None
+    kept: Iterable[Stretch],
+    new: Iterable[Mark],
+    rate: float | None,
+    after: Stretch | None = None,
+    upheld: Container[float | None] = (),
 ) -> list[Stretch]:
-    """The `kept` stretches laid out afresh with `new` marks, in order of time, and all later than `after`."""
+    """The `kept` stretches laid out afresh with `new` marks, in order of time, and all later than `after`.
+
+    `upheld` are earlier rates that other stretches have borne out.
+    """
     runs: defaultdict[str, tuple[list[Mark], list[Mark]]] = defaultdict(lambda: ([], []))
     for stretch in kept:
         runs[stretch.run][0].extend(stretch.marks)
     for mark in new:
         runs[mark.run][1].append(mark)
     marks = [merged(sorted(old, key=lambda mark: mark.position), added) for old, added in runs.values()]
-    ordered = list(_in_order(map(_drafts_of, _with_durations(marks, rate))))
+    ordered = list(_in_order(map(_drafts_of, _with_durations(marks, rate, upheld))))
     for at in reversed(range(len(ordered) - 1)):
         (stretch, is_firm), following = ordered[at], ordered[at + 1].stretch
         if not is_firm and stretch.stop > following.start:
@@ -75,14 +82,19 @@ def lay_out_within(
 ) -> list[Stretch] | None:
     """Between two stretches that stay as they are, `margin` from the new marks. None if that is too near."""
     kept = list(kept)
-    laid = lay_out(kept, new, rate, before)
+    upheld = {each.marks[0].rate for each in kept if (before or following) and _keeps_its_own_rate(each)}
+    laid = lay_out(kept, new, rate, before, upheld)
     if laid and following and laid[-1].stop > following.start + _ROUNDING:
         return None
     if laid and before and laid[0].start <= before.stop and margin < _WIDEST_MARGIN:
-        unhindered = lay_out(kept, new, rate)[0]
+        unhindered = lay_out(kept, new, rate, None, upheld)[0]
         if unhindered.start < before.stop - unhindered.tolerance:
             return None
     return laid
+
+
+def _keeps_its_own_rate(stretch: Stretch) -> bool:
+    return abs(stretch.duration * (stretch.marks[0].rate or 0) / stretch.n - 1) <= MOST_DRIFT
 
 
 def _drafts_of(run: list[_Point]) -> list[_Draft]:
@@ -97,7 +109,9 @@ def _drafts_of(run: list[_Point]) -> list[_Draft]:
     return [draft._replace(stretch=stretch) for draft, stretch in zip(drafts, stretches, strict=True)]
 
 
-def _with_durations(runs: list[list[Mark]], rate: float | None) -> Iterator[list[_Point]]:
+def _with_durations(
+    runs: list[list[Mark]], rate: float | None, upheld: Container[float | None]
+) -> Iterator[list[_Point]]:
     """Frames keep the rate that they came under if their times bear it out. If not, it was a mistake.
 
     Where their own run cannot tell, the other runs under that rate do.
@@ -117,7 +131,9 @@ def _with_durations(runs: list[list[Mark]], rate: float | None) -> Iterator[list
         points: list[_Point] = []
         for alike in run:
             n, own = alike[0].n, alike[0].rate
-            chosen = own if not rate or (lead_of_own_rate(alike) or overall[own]) > 0 else rate
+            chosen = (
+                own if not rate or (lead_of_own_rate(alike) or own in upheld or overall[own]) > 0 else rate
+            )
             duration = n / chosen if chosen else UNKNOWN_DURATION
             points += (_Point(mark, mark.stamp or mark.heard - duration, duration, True) for mark in alike)
         yield points
@@ -309,7 +325,7 @@ def _in_order(runs: Iterable[list[_Draft]]) -> Iterator[_Draft]:
 def _cut_for(host: Stretch, guest: Stretch) -> tuple[Stretch, Stretch] | None:
     last, is_steady = host.position_at(guest.start), guest.period == guest.duration
     begins, ends = host.start_of(last) + host.duration, host.start_of(last + 1)
-    needs = guest.length if is_steady else guest.duration
+    needs = (1 - MOST_DRIFT) * (guest.length if is_steady else guest.duration)
     if last == host.last or guest.start < begins - host.tolerance or needs > ends - begins + host.tolerance:
         return None
     marks = restored(host.marks, (last, last + 1))
@@ -332,8 +348,11 @@ def _end_to_end(stretches: Sequence[Stretch], before: Stretch | None) -> list[St
 
 def _follows_on(before: Stretch, stretch: Stretch) -> bool:
     """By the facts of the two frames that meet, which their lines give only roughly."""
-    pause = _time_between(before.marks[-1], stretch.marks[0]) - before.duration
-    return pause < stretch.tolerance and stretch.start < before.stop + 2 * stretch.tolerance
+    apart, move = _time_between(before.marks[-1], stretch.marks[0]), stretch.start - before.stop
+    if stretch.marks[0].stamp:
+        return apart - before.duration < stretch.tolerance and move < 2 * stretch.tolerance
+    # Less is allowed, since no stamp will correct it later.
+    return apart - stretch.duration < stretch.tolerance / 4 and move < stretch.tolerance
 
 
 def _moved(stretch: Stretch, start: float) -> Stretch:
