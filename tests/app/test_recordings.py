@@ -10,50 +10,11 @@ import pywt.data
 from scipy.io import wavfile
 
 from core.theory import snr_db
-from onebit import Client, RequestError, measure
+from onebit import RequestError, measure
 from tests.support.cluster import eventually
-from tests.support.fleet import FRAME, RATE, SETTINGS, START, WAVE, Fleet, N
+from tests.support.fleet import FRAME, RATE, START, WAVE, Fleet, N
 from tests.support.frames import encode, job, refusal, results, solve
-
-SECONDS = N / RATE
-
-
-class Sensor:
-    def __init__(self, cluster, **fields):
-        self.owner, self.http = Client(cluster.url), cluster.http
-        self.device = self.owner.register_device("pump", **SETTINGS | {"sample_rate": RATE} | fields)
-        self.id, self.path = self.device.id, f"/v1/devices/{self.device.id}"
-        self.own = Client(cluster.url, self.device.token)
-
-    def send(self, name, frame=FRAME, **fields):
-        return self.own.send_frame(self.id, frame, offset=name, **fields)
-
-    def settled(self):
-        return eventually(lambda: (now := self.owner.device(self.id)).frames_pending == 0 and now)
-
-    def names(self, *edges):
-        """The offset of each frame in the recording, and None for a gap."""
-        self.settled()
-        means = self.owner.recording(self.id, *edges).samples[:, 0].reshape(-1, N).mean(axis=1)
-        return [None if np.isnan(mean) else round(mean) for mean in means]
-
-    def get(self, **query):
-        self.settled()
-        return self.http.get(f"{self.path}/recording", params=query)
-
-
-@pytest.fixture
-def sensor(service):
-    made = []
-    yield lambda cluster=service, **fields: made.append(Sensor(cluster, **fields)) or made[-1]
-    for each in made:
-        each.owner.close()
-        each.own.close()
-
-
-def at(frames):
-    return START + frames * SECONDS
-
+from tests.support.sensor import at
 
 HISTORIES = {
     "lost and repeated": ([(s, {"sequence": s, "boot": "a"}) for s in (0, 1, 1, 3, 4)], [0, 1, None, 3, 4]),

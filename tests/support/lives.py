@@ -56,8 +56,8 @@ class Life:
             pause += rng.uniform(3, 3000) * duration if has("idle spells") and rng.random() < 0.04 else 0
             sequence += 1
             if has("reboots") and number % 50 == 49:
-                boot, sequence, pause = boot + 1, 0, pause + 3 * duration + rng.choice([200, 30_000])
-                rate *= rng.choice([0.5, 2]) if has("new settings") else 1
+                boot, sequence, pause = boot + 1, 0, pause + 3 * duration + int(rng.choice([200, 30_000]))
+                rate *= float(rng.choice([0.5, 2])) if has("new settings") else 1
             if has("new settings") and number == 70:
                 n *= 2
             time, follows_on = time + duration + pause, not pause

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 
-from onebit import Client, measure
+from onebit import Client, RequestError, measure
 from tests.support.archive import CREDENTIALS, FRAMES, SETTINGS, SIGNALS, Archiving, ObjectStore, files_in
 from tests.support.cluster import ONEBIT, clean_environment, eventually
 from tests.support.frames import refusal
@@ -255,3 +255,53 @@ def test_a_repeat_that_is_refused_leaves_the_frame_that_waits_for_the_archive(st
         (repeat,) = device.stored_frames(device.id)["frames"]
         refusal(full.post(f"/v1/devices/{device.id}/frames", json=repeat), 413)
         assert holds(device.rows(), [0])
+
+
+@pytest.mark.parametrize("fault", ["missing", "cut short"])
+def test_a_lost_file_is_a_gap_that_its_own_key_is_told_of_until_it_is_back(start, tmp_path, fault):
+    cluster = start(archive_url=tmp_path / "archive")
+
+    def told():
+        return [each["message"] for each in cluster.http.get("/v1/status").json()["warnings"]]
+
+    with Archiving(cluster.url) as device:
+        device.send(0, 1)
+        wait_for_the_archive(cluster)
+        device.change_device(device.id, ttl_seconds=3600)
+        device.send(2)
+        content = (file := next((tmp_path / "archive").rglob("*.parquet"))).read_bytes()
+        file.unlink() if fault == "missing" else file.write_bytes(content[:-50])
+        assert np.isnan(device.rows()).all(axis=1).tolist() == [True, True, False]
+        assert (file.name in told()[0], str(tmp_path) in told()[0]) == (True, False)
+        assert device.device(device.id).frames_missing == 2
+        assert (
+            cluster.client("other", cluster.add_api(api_keys="other")[1]).get("/v1/status").json()["warnings"]
+            == []
+        )
+        file.write_bytes(content)
+        assert holds(device.rows(), range(3))
+        assert (told(), device.device(device.id).frames_missing) == ([], 0)
+
+
+def test_archived_frames_keep_their_place_and_their_matrix(start, tmp_path):
+    cluster = start(archive_url=tmp_path / "archive")
+    with Archiving(cluster.url) as device:
+        device.send(0, 1)
+        wait_for_the_archive(cluster)
+        with pytest.raises(RequestError, match="new boot"):
+            device.send(2, sequence=1)
+        device.change_device(device.id, seed=8)
+        assert device.decode_again(device.id) == 2
+        assert holds(device.rows(), range(2))
+        assert [frame["seed"] for frame in device.stored_frames(device.id)["frames"]] == ["7", "7"]
+
+
+def test_a_radio_that_reboots_unheard_is_not_refused_for_what_is_archived(start, tmp_path):
+    cluster = start(archive_url=tmp_path / "archive")
+    with Archiving(cluster.url, sample_rate=None, packet_wait_seconds=0) as device:
+        for indices in (range(4), range(4, 6)):
+            for index in indices:
+                frame = measure(SIGNALS[index].astype(int), 1024, 7, generator="hadamard")
+                device.send_packet(device.id, *frame.packets(200, 20 + index % 4))
+            wait_for_the_archive(cluster)
+        assert holds(device.rows()[-6:], range(6))

@@ -1,6 +1,7 @@
 -- flags: none
 -- Store a thing. One that comes in pieces calls twice: to ask for room, then to adopt what has gathered in `staging`.
 local base, owned, room, schema = require('base'), require('owned'), require('room'), require('schema')
+local SPARE_BYTES = 2 ^ 20 -- the allocator rounds a piece up, and devices' frames must still fit after it
 local key, lack = schema[args.kind](args), owned.lack(args.fields)
 
 local exists = redis.call('EXISTS', key) == 1
@@ -10,7 +11,8 @@ if args.staging then
     or redis.call('HLEN', args.staging) ~= args.fields.pieces and 'storage_full'
   if exists or lack then redis.call('UNLINK', args.staging) end
 else
-  lack = lack or room.lack(args.owner, args.fields.bytes, 0, args.quota) or args.in_pieces and 'room'
+  lack = lack or room.lack(args.owner, args.fields.bytes, 0, args.quota, args.in_pieces and SPARE_BYTES)
+    or args.in_pieces and 'room'
 end
 if exists or lack then return exists and 'done' or lack end
 if not owned.rename(args, nil, args.fields.dev_eui) then return 'eui_taken' end

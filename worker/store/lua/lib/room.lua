@@ -57,10 +57,10 @@ function room.lack_of_quota(owner, bytes, quota)
   if base.number_in(schema.usage, owner) + bytes > quota then return 'over_quota' end
 end
 
--- Why `bytes` more cannot be stored, and `held` more held back for results, or nil.
-function room.lack(owner, bytes, held, quota)
+-- Why `bytes` more cannot be stored, and `held` more held back for results, with `spare` left in Redis; or nil.
+function room.lack(owner, bytes, held, quota, spare)
   local used, most = room.memory()
-  local need = bytes + held / HELD_BY_ONE
+  local need = bytes + held / HELD_BY_ONE + (spare or 0)
   if most > 0 and need > FULL * most and bytes + held <= quota then return 'never_fits_redis' end
   local own = base.number_in(schema.shares, owner .. ':held')
   local claimed = used + base.number_in(schema.counters, 'reserved') - own + own / HELD_BY_ONE
