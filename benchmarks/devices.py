@@ -2,6 +2,7 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 
 import numpy as np
 import pywt.data
@@ -34,27 +35,24 @@ def fleet() -> None:
 
 
 def reading() -> None:
-    """A day of an ECG, and a tenth of one, read in turn. A quick decoder fills the store."""
+    """An hour and a day of an ECG, steady or with a pause at random after each frame, read in turn."""
     frame, paths = measure(pywt.data.ecg(), 2048, 1, generator="hadamard"), {}
+    settings = _SETTINGS | {"sparsity": 32, "max_iterations": 3}  # a quick decoder, to fill the store
     with running(workers=[2]) as cluster:
-        for total in (_FRAMES_A_DAY // 10, _FRAMES_A_DAY):
-            settings = _SETTINGS | {"sparsity": 32, "max_iterations": 3}
-            paths[total], send = _register(cluster, settings, sample_rate=_RATE)
+        for kind, total in product(("steady", "in bursts"), (_FRAMES_A_DAY // 24, _FRAMES_A_DAY)):
+            pauses = np.random.default_rng(0).uniform(0, 10, total) * (kind != "steady")
+            stamps = (_START + np.arange(total) * 1024 / _RATE + pauses.cumsum()).tolist()
+            paths[kind, total], send = _register(cluster, settings, sample_rate=_RATE)
             for first in range(0, total, 500):
                 places = range(first, min(first + 500, total))
-                send(
-                    [
-                        _body(frame) | {"sequence": at, "captured_at": _START + at * 1024 / _RATE}
-                        for at in places
-                    ]
-                )
-        queries = {"from": _START + 3600, "to": _START + 3660, "format": "npy"}, {"points": 1000}
+                send([_body(frame) | {"sequence": at, "captured_at": stamps[at]} for at in places])
+        queries = {"from": _START + 1800, "to": _START + 1860, "format": "npy"}, {"points": 1000}
         times = [
             [[_read_ms(cluster, path, query) for path in paths.values()] for _ in range(21)]
             for query in queries
         ]
-    rows = [[total, *row] for total, row in zip(paths, np.median(times, axis=1).T.tolist(), strict=True)]
-    print_table(["frames stored", "one minute as .npy, ms", "a plot of them all, ms"], rows)
+    rows = [[*which, *row] for which, row in zip(paths, np.median(times, axis=1).T.tolist(), strict=True)]
+    print_table(["sent", "frames stored", "one minute as .npy, ms", "a plot of them all, ms"], rows)
 
 
 def memory() -> None:

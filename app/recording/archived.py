@@ -9,7 +9,7 @@ from cachetools import LRUCache
 from fastapi.concurrency import run_in_threadpool
 
 from app.service import Service
-from worker.archive.catalogue import Catalogue, by_boot, read_catalogue
+from worker.archive.catalogue import Catalogue, Index, read_catalogue
 from worker.errors import UnavailableError
 from worker.store.devices import Device
 from worker.store.schema import key
@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 
 Found = TypeVar("Found")
 _MOST_FILES_KNOWN = 50_000
-_CATALOGUES: LRUCache[tuple[str, bytes], tuple[Catalogue, dict[str, Catalogue]]] = LRUCache(
-    _MOST_FILES_KNOWN, lambda each: len(each[0]) + 1
+_INDICES: LRUCache[tuple[str, bytes], Index] = LRUCache(
+    _MOST_FILES_KNOWN, lambda index: len(index.catalogue) + 1
 )
 """By device and version, since reading a year's list would cost more than reading a minute's frames."""
 
@@ -32,23 +32,25 @@ class Archived:
         self._has_losses = bool(device.counts["archived_lost"])
         self._reader: Reader | None = None
         self._reported: dict[str, bool] = {}
-        self.catalogue: Catalogue = {}
-        self._by_boot: dict[str, Catalogue] = {}
+        self._index = Index({})
+
+    @property
+    def catalogue(self) -> Catalogue:
+        return self._index.catalogue
 
     def files_of(self, span: Span) -> Catalogue:
-        return {name: file for name, file in self._by_boot.get(span.boot, {}).items() if file.part_of(span)}
+        return self._index.files_of(span)
 
     async def refresh(self) -> bool:
         """Returns whether the files have changed. Whatever had left Redis before this, they hold."""
         async with self._service.link.turn() as client:
             version = await client.hget(key("device", id=self._device_id), "files_version")
-            if not (known := _CATALOGUES.get((self._device_id, version))):
-                catalogue = read_catalogue(await client.hgetall(key("files", device=self._device_id)))
-                known = catalogue, by_boot(catalogue)
-        if version and len(known[0]) < _MOST_FILES_KNOWN:
-            _CATALOGUES[self._device_id, version] = known
-        before, (self.catalogue, self._by_boot) = self.catalogue, known
-        return before is not self.catalogue and before.keys() != self.catalogue.keys()
+            if not (index := _INDICES.get((self._device_id, version))):
+                index = Index(read_catalogue(await client.hgetall(key("files", device=self._device_id))))
+        if version and len(index.catalogue) < _MOST_FILES_KNOWN:
+            _INDICES[self._device_id, version] = index
+        before, self._index = self._index, index
+        return before is not index and before.catalogue.keys() != index.catalogue.keys()
 
     async def read(self, span: Span, columns: Sequence[str]) -> list[dict[str, Any]]:
         if not self.files_of(span):

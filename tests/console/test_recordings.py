@@ -44,6 +44,10 @@ def test_the_strip_chart_is_live_zooms_downloads_and_applies_settings(service, p
         )
 
         page.get_by_label("Basis").select_option("dct")
+        page.once("dialog", lambda dialog: dialog.dismiss())
+        page.get_by_role("button", name="Save and apply to the past").click()
+        assert owner.device(device.id).settings["basis"] != "dct"
+        page.once("dialog", lambda dialog: dialog.accept())
         page.get_by_role("button", name="Save and apply to the past").click()
         expect(page.locator("dl")).to_contain_text("Basisdct")
         expect(page.get_by_text("0 pending")).to_be_visible()

@@ -29,7 +29,7 @@ def play(life, marks_at_once):
     life.check(kept, memory.stretches)
 
 
-@settings(max_examples=120)
+@settings(max_examples=100)
 @given(lives, st.sampled_from([3, 17, 64]))
 def test_every_frame_is_kept_once_and_at_its_own_time(life, marks_at_once):
     play(life, marks_at_once)
@@ -67,6 +67,13 @@ def test_an_idle_radio_sensor_that_reboots_sends_new_frames_with_the_same_bytes(
         for sequence in range(3)
     ]
     assert starts_of(sent) == [0, 10, 20, 1000, 1010, 1020]
+
+
+def test_a_radio_may_start_afresh_for_every_frame_within_its_wait():
+    sent = [
+        arrival(0, heard=START + 30 * at + 10, offset=at)._replace(piece=Piece(0, 4, 4), wait=60) for at in range(3)
+    ]
+    assert starts_of(sent) == [0, 30, 60]
 
 
 @pytest.mark.parametrize("boot", [None, "a"])

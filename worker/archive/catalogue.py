@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple, Self, TypeAlias
 
+import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from worker.store.timeline import Span
 
@@ -68,3 +70,23 @@ def ranges_of(files: Iterable[File], boots: Iterable[str]) -> dict[str, list[int
             ends = ranges[boot] + file.spans[boot]
             ranges[boot] = [min(ends), max(ends)]
     return ranges
+
+
+class Index:
+    """Finds the files of a span without going through a year's list."""
+
+    def __init__(self, catalogue: Catalogue) -> None:
+        self.catalogue, self._by_boot = catalogue, by_boot(catalogue)
+        self._bounds: dict[str, tuple[list[str], NDArray[np.int64]]] = {}
+
+    def files_of(self, span: Span) -> Catalogue:
+        if not (files := self._by_boot.get(span.boot)):
+            return {}
+        if span.boot not in self._bounds:
+            self._bounds[span.boot] = (
+                list(files),
+                np.array([file.spans[span.boot] for file in files.values()]).T,
+            )
+        names, (firsts, lasts) = self._bounds[span.boot]
+        found = np.flatnonzero(np.maximum(firsts, span.first) <= np.minimum(lasts, span.last))
+        return {names[at]: files[names[at]] for at in found}

@@ -203,7 +203,10 @@ def _is_recent(arrival: Arrival, heard: float) -> bool:
 def _contradicts(arrival: Arrival, run: Run, place: Place, found: Found) -> bool:
     """Another packet for the newest frame, while that is still arriving, is damaged and no new start."""
     stored = found.get(place) if arrival.piece and place.position == run.last else None
-    return stored is not None and arrival.heard - stored.heard < arrival.wait
+    if stored is None:
+        return False
+    is_whole = len(stored.bits) == stored.size  # and then over as soon as the next could have been taken
+    return arrival.heard - stored.heard < min(arrival.wait, (is_whole and arrival.duration) or arrival.wait)
 
 
 def _open_to(arrival: Arrival, runs: Sequence[Run]) -> Iterator[Run]:
