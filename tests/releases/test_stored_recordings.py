@@ -19,7 +19,7 @@ HISTORIES = {
         for at in (0, 1, 3, 4, 5, 6, 7, 8)
     ],
     "a counter that starts again": [{"sequence": at % 5, "captured_at": START + at} for at in range(8)],
-    "stamps alone": [{"captured_at": START + at} for at in (0, 1, 2, 5, 6, 7, 9, 10)],
+    "stamps alone": [{"captured_at": START + at} for at in (0, 1, 2, 5, 6, 7, 10, 11)],
     "no clock": [{"boot": "a", "sequence": at} for at in range(8)],
     "nothing at all": [{}] * 8,
 }
