@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import partial
 
 from app.access import Gate
+from app.readers import Readers
 from onebit_protocol.answers import Notice
 from worker.errors import NotFoundError, UnavailableError
 from worker.jobs import Caller, Kind
@@ -21,7 +22,7 @@ from worker.store.outages import disk_full, is_disk_full
 from worker.store.records import Records, Snapshot
 from worker.store.stretches import Stretches
 
-_CONVERSIONS, _CLOCK_SECONDS = 2, 30
+_CLOCK_SECONDS = 30
 
 
 class Service:
@@ -34,7 +35,7 @@ class Service:
         self.stretches, self.uploads = Stretches(self.link), Locks()
         self.endings = Endings(self.link)
         self.gate = Gate(settings, self.devices)
-        self.conversions = asyncio.Semaphore(_CONVERSIONS)
+        self.readers = Readers(settings)
 
     async def audit(self) -> list[Notice]:
         """What puts accepted frames at risk, or keeps new ones out."""

@@ -67,6 +67,8 @@ class Settings(BaseSettings):
     max_float_entries: PositiveInt = 1 << 26
     max_body_bytes: ByteSize = ByteSize(16 * _MIB)
     max_matrix_bytes: ByteSize = ByteSize(512 * _MIB)
+    max_read_seconds: PositiveFloat = 300
+    max_read_memory: ByteSize = ByteSize(4096 * _MIB)
     max_batch_frames: PositiveInt = 10_000
     max_queued_frames: PositiveInt = 200_000
     max_device_queued_frames: PositiveInt = 20_000

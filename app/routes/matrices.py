@@ -41,8 +41,7 @@ async def upload_a_matrix(call: Call, query: Annotated[MatrixQuery, Query()]) ->
         limit = service.settings.max_matrix_bytes + _HEADER_ALLOWANCE
         with uploaded.open("wb") as file:
             query = await save_upload(call, stream_body(call.request, limit), file, query)
-        async with service.conversions:
-            matrix_id, m, n = await convert_matrix(uploaded, converted, query, service.settings)
+        matrix_id, m, n = await convert_matrix(uploaded, converted, query, service.settings, call)
         with converted.open("rb") as content:
             matrix = await service.matrices.add(call.caller.owner, matrix_id, m, n, content)
     return json_response(render_matrix(matrix), 201)

@@ -63,10 +63,8 @@ async def _from_bits(call: Context, asked: ProfileRequest) -> Submission:
 
 async def _from_file(call: Context, uploaded: Path, query: ProfileQuery) -> Submission:
     converted = uploaded.with_name("converted")
-    async with call.service.conversions:
-        source = (await convert("examples", [str(uploaded), str(converted), query.variable, query.decimal]))[
-            "source"
-        ]
+    order = [str(uploaded), str(converted), query.variable, query.decimal]
+    source = (await convert("examples", order, call))["source"]
     await call.service.link.bulk.take_turn()
     upload = Upload(Frame(label=source), converted.read_bytes())
     return Submission(Kind.PROFILE, call.caller, JobSettings(1, 1), [upload], {"uploaded": source})

@@ -16,6 +16,11 @@ from core.files.text.cells import DecimalMark, Delimiter
 
 MOST_BYTES = 1 << 30
 """What a packed file may inflate to, and what the numbers in one may take as float64."""
+MOST_NUMBERS = MOST_BYTES // 8
+_NUMBERS_FOR_ANY_FILE = 1 << 24
+"""However well it packs. Reading so many takes about a second."""
+_NUMBERS_A_BYTE = 16
+"""Half a bit each. Measured samples pack to several bits, and only constants and gaps to less."""
 
 
 class Hints(NamedTuple):
@@ -54,6 +59,8 @@ class Limits(NamedTuple):
     m: int
     n: int
     entries: int
+    allowance: int = MOST_NUMBERS
+    """Numbers that the file may hold besides the matrix."""
 
     def check(self, shape: tuple[int, ...]) -> None:
         if len(shape) != 2 or 0 in shape:
@@ -82,10 +89,16 @@ def check_real(dtype: np.dtype[Any]) -> None:
         raise InvalidInputError(f"the array holds {quoted(str(dtype))}, but must hold real numbers")
 
 
-def check_count(count: int) -> None:
+def allowance(file_bytes: int) -> int:
+    """How many numbers a file of this size may unpack to, so that its cost follows its size."""
+    return min(max(_NUMBERS_A_BYTE * file_bytes, _NUMBERS_FOR_ANY_FILE), MOST_NUMBERS)
+
+
+def check_count(count: int, most: int = MOST_NUMBERS, what: str = "the file holds") -> None:
     """From a file's header, before anything is unpacked."""
-    if 8 * count > MOST_BYTES:
-        raise TooLargeError(f"the file holds {count} numbers, but the limit is {MOST_BYTES // 8}")
+    if count > most:
+        whose = " for a file of its size" * (most < MOST_NUMBERS)
+        raise TooLargeError(f"{what} {count} numbers, but the limit{whose} is {most}")
 
 
 @contextmanager
@@ -93,7 +106,7 @@ def blaming(kind: str) -> Iterator[None]:
     """No format's library has one error for a damaged file."""
     try:
         yield
-    except OneBitError:
+    except (OneBitError, MemoryError):
         raise
     except Exception as error:
         raise InvalidInputError(

@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from core.arrays import Floats
-from core.errors import InvalidInputError, OneBitError
+from core.errors import InvalidInputError
 from core.files.contents import Hints, Limits
 from core.files.matrix import read_matrix
 from core.files.packing import members
 from core.files.reading import read_channels
+from core.files.reporting import end_with_parent, reporting
 from core.profiles.mixture import FORMAT_NAME, WIDTH, Mixture
 
 _BLOCK, _MOST_SAMPLES, _LARGEST_PROFILE = 1024, 1 << 17, 1 << 20
@@ -20,7 +21,11 @@ _LIMITS = Limits(1 << 20, 1 << 20, 1 << 24)
 
 
 def is_profile(path: Path) -> bool:
-    return any(member.filename == f"{FORMAT_NAME}.npy" for member in members(path))
+    """One that would inflate past any real profile's size is refused here, before anyone loads it."""
+    sizes = {member.filename: member.file_size for member in members(path)}
+    if (found := f"{FORMAT_NAME}.npy" in sizes) and sum(sizes.values()) > _LARGEST_PROFILE:
+        raise InvalidInputError("the profile is damaged: it is far too large")
+    return found
 
 
 def read_examples(path: Path, hints: Hints) -> Floats:
@@ -49,22 +54,15 @@ def centred(examples: Floats) -> Floats:
 
 def main(order: str) -> None:
     source, target, wanted, decimal = json.loads(order)
-    report: dict[str, str | None]
-    try:
-        if not is_profile(path := Path(source)):
-            report, content = (
-                {"source": "examples"},
-                centred(read_examples(path, Hints(wanted, decimal))).astype("<f8").tobytes(),
-            )
-        elif sum(member.file_size for member in members(path)) > _LARGEST_PROFILE:
-            raise InvalidInputError("the profile is damaged: it is far too large")
+    with reporting() as report:
+        if is_profile(path := Path(source)):
+            report["source"], content = "file", Mixture.from_bytes(path.read_bytes()).to_bytes()
         else:
-            report, content = {"source": "file"}, Mixture.from_bytes(path.read_bytes()).to_bytes()
+            examples = centred(read_examples(path, Hints(wanted, decimal)))
+            report["source"], content = "examples", examples.astype("<f8").tobytes()
         Path(target).write_bytes(content)
-    except OneBitError as error:
-        report = {"code": error.code, "detail": error.detail, "field": error.field}
-    json.dump(report, sys.stdout)
 
 
 if __name__ == "__main__":
+    end_with_parent()
     main(sys.argv[1])

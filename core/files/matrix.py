@@ -9,22 +9,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from core.errors import InvalidInputError, OneBitError
-from core.files.contents import MOST_BYTES, Hints, Limits
+from core.errors import InvalidInputError
+from core.files.budget import within_budget, within_memory
+from core.files.contents import MOST_BYTES, Hints, Limits, allowance
 from core.files.formats import identify, load
-from core.files.packing import unpacked
+from core.files.packing import HEADER_BYTES, on_disk, unpacked
+from core.files.reporting import end_with_parent, reporting
 from core.files.text.cells import DecimalMark
 
 _ENTRIES_AT_ONCE, _MOST_BYTES_AN_ENTRY = 1 << 20, 64
+_SECONDS_AN_ENTRY = 1e-6
+"""Three times what it takes to parse one. A text of zeros and ones packs too well to earn that time."""
 
 
+@within_memory()
 def read_matrix(
     path: Path, variable: str | None, decimal: DecimalMark | None, limits: Limits
 ) -> NDArray[Any]:
-    with unpacked(path, min(_MOST_BYTES_AN_ENTRY * limits.entries + (1 << 20), MOST_BYTES)) as plain:
+    """A matrix within the limits is read however well it packs. The allowance is for the rest of the file."""
+    most_bytes = min(_MOST_BYTES_AN_ENTRY * limits.entries + HEADER_BYTES, MOST_BYTES)
+    with on_disk(path, most_bytes) as file, unpacked(file, most_bytes) as plain:
         if not hasattr(reader := load(kind := identify(plain)), "read_matrix"):
             raise InvalidInputError(f"the file is {kind.upper()}, which holds a recording and not a matrix")
-        matrix: NDArray[Any] = reader.read_matrix(plain, Hints(variable, decimal, sheet=variable), limits)
+        size, most_entries = file.stat().st_size, min(plain.stat().st_size // 2, limits.entries)
+        hints, limits = Hints(variable, decimal, sheet=variable), limits._replace(allowance=allowance(size))
+        with within_budget(size, _SECONDS_AN_ENTRY * most_entries):
+            matrix: NDArray[Any] = reader.read_matrix(plain, hints, limits)
     limits.check(matrix.shape)
     return matrix
 
@@ -51,13 +61,11 @@ def write_rows(matrix: NDArray[Any], target: Path) -> str:
 
 def main(order: str) -> None:
     source, target, variable, decimal, limits = json.loads(order)
-    try:
+    with reporting() as report:
         matrix = read_matrix(Path(source), variable, decimal, Limits(*limits))
-        report = {"id": write_rows(matrix, Path(target)), "m": matrix.shape[0], "n": matrix.shape[1]}
-    except OneBitError as error:
-        report = {"code": error.code, "detail": error.detail, "field": error.field}
-    json.dump(report, sys.stdout)
+        report.update(id=write_rows(matrix, Path(target)), m=matrix.shape[0], n=matrix.shape[1])
 
 
 if __name__ == "__main__":
+    end_with_parent()
     main(sys.argv[1])

@@ -20,15 +20,24 @@ _OPENERS: dict[bytes, Callable[[Path], Any]] = {
     rb"\xfd7zXZ": lzma.open,
 }
 _ZIP, _PIECE = b"PK\x03\x04", 1 << 20
+HEADER_BYTES = 1 << 20
+"""What a file may inflate to besides its numbers."""
+
+
+@contextmanager
+def on_disk(path: Path, most_bytes: int = MOST_BYTES) -> Iterator[Path]:
+    """A pipe is copied, since readers go over a file more than once."""
+    if path.is_file():
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="onebit-") as folder, path.open("rb") as pipe:
+        yield _copy(pipe, Path(folder, "piped"), most_bytes)
 
 
 @contextmanager
 def unpacked(path: Path, most_bytes: int = MOST_BYTES) -> Iterator[Path]:
-    """The file itself if it is not packed. A pipe is copied, since readers go over a file more than once."""
-    with tempfile.TemporaryDirectory(prefix="onebit-") as folder:
-        if not path.is_file():
-            with path.open("rb") as pipe:
-                path = _copy(pipe, Path(folder, "piped"), most_bytes)
+    """The file itself if it is not packed."""
+    with on_disk(path, most_bytes) as path, tempfile.TemporaryDirectory(prefix="onebit-") as folder:
         with path.open("rb") as file:
             start = file.read(16)
         for magic, opener in _OPENERS.items():
@@ -53,7 +62,7 @@ def members(path: Path) -> list[zipfile.ZipInfo]:
 def _lone_member(path: Path, most_bytes: int) -> str | None:
     # zipfile never inflates a member past the size that it declares.
     found = members(path)
-    _check_size(sum(member.file_size for member in found), most_bytes)
+    check_size(sum(member.file_size for member in found), most_bytes)
     names = [member.filename for member in found]
     if not names or "xl/workbook.xml" in names or all(name.endswith(".npy") for name in names):
         return None
@@ -74,11 +83,11 @@ def _lone_member(path: Path, most_bytes: int) -> str | None:
 def _copy(source: Any, target: Path, most_bytes: int) -> Path:
     with target.open("wb") as file:
         while piece := source.read(_PIECE):
-            _check_size(file.tell() + len(piece), most_bytes)
+            check_size(file.tell() + len(piece), most_bytes)
             file.write(piece)
     return target
 
 
-def _check_size(size: int, most_bytes: int) -> None:
+def check_size(size: int, most_bytes: int) -> None:
     if size > most_bytes:
         raise TooLargeError(f"the file inflates to more than the limit of {most_bytes} bytes")

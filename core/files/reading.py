@@ -11,12 +11,13 @@ import numpy as np
 from core.arrays import Floats
 from core.errors import InvalidInputError, quoted
 from core.files.axis import Axis, trace
+from core.files.budget import within_budget, within_memory
 from core.files.clocks import comes_in_bursts, jumps, sample_rate, unit_of
 from core.files.columns import Column, choose, signals_among
-from core.files.contents import Hints, Signals
-from core.files.formats import identify, load
+from core.files.contents import MOST_BYTES, Hints, Signals, allowance
+from core.files.formats import UNCOMPRESSED, identify, load
 from core.files.marks import blank_marks
-from core.files.packing import unpacked
+from core.files.packing import HEADER_BYTES, on_disk, unpacked
 from core.files.text.cells import DecimalMark
 
 
@@ -48,6 +49,7 @@ def read_recording(path: Path, column: str | None = None, decimal: DecimalMark |
     return read_channels(path, Hints(decimal=decimal), [column])[0]
 
 
+@within_memory()
 def read_channels(path: Path, hints: Hints, wanted: Sequence[str | None] | None) -> list[Recording]:
     """A None among `wanted` is the file's one signal. In place of the list, it is every signal."""
     signals = read_signals(path, hints._replace(wanted=wanted[0] if wanted else None))
@@ -77,9 +79,16 @@ def read_channels(path: Path, hints: Hints, wanted: Sequence[str | None] | None)
     return [first, *(_take(alone, column, hints, None) for column in chosen[1:])]
 
 
+@within_memory()
 def read_signals(path: Path, hints: Hints) -> Signals:
-    with unpacked(path) as plain:
-        signals: Signals = load(identify(plain)).read_signals(plain, hints)
+    with on_disk(path) as file:
+        most = allowance(size := file.stat().st_size)
+        with unpacked(file, 8 * most + HEADER_BYTES) as plain:
+            if (kind := identify(plain)) in UNCOMPRESSED and plain == file:
+                most = max(most, size)  # it costs what it holds, however long it is
+            reader = load(kind)
+            with within_budget(MOST_BYTES if kind == "wfdb" else size):  # its samples are in other files
+                signals: Signals = reader.read_signals(plain, hints, most)
     return signals
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from core.errors import InvalidInputError, quoted
 from core.files.columns import Column
-from core.files.contents import Hints, Limits, Signals, check_count, series_of
+from core.files.contents import MOST_NUMBERS, Hints, Limits, Signals, check_count, series_of
 
 Shapes = Mapping[str, tuple[int, ...]]
 _RATE_NAMES = ("fs", "sr", "rate", "srate", "sfreq", "samplerate", "samplingrate", "samplingfrequency")
@@ -21,11 +21,17 @@ class Variables(NamedTuple):
     """A field of a struct or group is named `outer.inner`."""
     read: Callable[[str], NDArray[Any]]
 
-    def signals(self) -> Signals:
+    def usable(self, most_numbers: int) -> Shapes:
+        """Those that `signals` may read: numbers, vectors and matrices."""
+        found = {name: shape for name, shape in self.shapes.items() if sum(side > 1 for side in shape) <= 2}
+        check_count(sum(map(math.prod, found.values())), most_numbers)
+        return found
+
+    def signals(self, most_numbers: int = MOST_NUMBERS) -> Signals:
         columns: list[Column] = []
         rates: dict[str, float] = {}
-        check_count(sum(map(math.prod, self.shapes.values())))
-        for name, shape in self.shapes.items():
+        usable = self.usable(most_numbers)
+        for name, shape in usable.items():
             outer, _, inner = name.rpartition(".")
             if math.prod(shape) == 1 and inner.lower().replace("_", "") in _RATE_NAMES:
                 rates[outer] = float(self.read(name).item())
@@ -35,8 +41,8 @@ class Variables(NamedTuple):
         shared = rates.get("")
         if len(rates) == 1 and not rates.keys() & self.shapes.keys():
             shared = next(iter(rates.values()))
-        for name, shape in self.shapes.items():
-            if math.prod(shape) > 1 and sum(length > 1 for length in shape) <= 2:
+        for name, shape in usable.items():
+            if math.prod(shape) > 1:
                 series, (outer, _, inner) = series_of(self.read(name)), name.rpartition(".")
                 rate = rates.get(name) or rates.get(outer, shared)
                 for index, values in enumerate(series, 1):

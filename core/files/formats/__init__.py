@@ -1,6 +1,6 @@
 """One module for each format. A file is known by its contents, and not by its name.
 
-A module has `read_signals(path, hints)`, and may have `read_matrix(path, hints, limits)` and
+A module has `read_signals(path, hints, most_numbers)`, and may have `read_matrix(path, hints, limits)` and
 `write(path, samples, outline)`.
 """
 
@@ -38,6 +38,8 @@ FORMATS: dict[Format, Listing] = {
     "parquet": Listing(rb"PAR1[\0-\x1f]"),
     "text": Listing(rb"", ".csv"),
 }
+UNCOMPRESSED = ("npy", "wav", "edf", "text")
+"""These spend a byte or more on each number."""
 _UNREADABLE = {
     rb"\x80[\x02-\x05]": "a pickle, which is never opened. Use numpy.save",
     rb"\xd0\xcf\x11\xe0": "an Excel workbook of the old .xls kind, or one with a password. Save it as .xlsx",

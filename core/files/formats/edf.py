@@ -8,12 +8,13 @@ import edfio
 import numpy as np
 
 from core.files.columns import Column
-from core.files.contents import Hints, Signals, blaming
+from core.files.contents import MOST_NUMBERS, Hints, Signals, blaming, check_count
 
 
-def read_signals(path: Path, _: Hints) -> Signals:
+def read_signals(path: Path, _: Hints, most_numbers: int = MOST_NUMBERS) -> Signals:
     with path.open("rb") as file:
-        read = edfio.read_bdf if file.read(1) == b"\xff" else edfio.read_edf
+        read, sample_bytes = (edfio.read_bdf, 3) if file.read(1) == b"\xff" else (edfio.read_edf, 2)
+    check_count(path.stat().st_size // sample_bytes, most_numbers)
     with blaming("EDF"), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         recording: Any = read(path, header_encoding="latin-1")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import soundfile
 
-from core.files.contents import Hints, Signals, blaming, check_count
+from core.files.contents import MOST_NUMBERS, Hints, Signals, blaming, check_count
 from core.files.formats.wav import Sound, as_signals
 
 _BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32} | dict.fromkeys(
@@ -12,9 +12,9 @@ _BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32} | d
 )
 
 
-def read_signals(path: Path, _: Hints) -> Signals:
+def read_signals(path: Path, _: Hints, most_numbers: int = MOST_NUMBERS) -> Signals:
     with blaming("FLAC or AIFF"), soundfile.SoundFile(path) as file:
-        check_count(file.frames * file.channels)
+        check_count(file.frames * file.channels, most_numbers)
         channels, bits = file.read(always_2d=True), _BITS.get(file.subtype)
         full_scale = 2 ** (bits - 1) if bits else 1
         return as_signals(Sound(channels * full_scale, file.samplerate, bits, len(channels) < file.frames))

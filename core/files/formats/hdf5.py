@@ -1,5 +1,6 @@
 """HDF5, which is also MATLAB's version 7.3."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -7,15 +8,22 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from core.files.contents import Hints, Limits, Signals, blaming
+from core.errors import TooLargeError, quoted
+from core.files.contents import MOST_NUMBERS, Hints, Limits, Signals, blaming
 from core.files.variables import Variables
 
 _MATLAB_NUMBERS = (b"double", b"single", b"logical", b"int", b"uint")
+_MOST_UNUSED = 1 << 24
+"""Numbers by which a compressed chunk may outsize its dataset. A chunk is inflated whole."""
+_CHUNKS_AT_ONCE = 1024
+"""HDF5 keeps kilobytes for each chunk of a read."""
+_MOST_UNWRITTEN, _UNWRITTEN_FOR_EACH_WRITTEN = 1 << 22, 128
+"""A logger reserves more than it fills, and a banded matrix skips chunks. Past both, it is only a shape."""
 
 
-def read_signals(path: Path, _: Hints) -> Signals:
+def read_signals(path: Path, _: Hints, most_numbers: int = MOST_NUMBERS) -> Signals:
     with blaming("HDF5 or MATLAB v7.3"), h5py.File(path) as file:
-        return _variables(file).signals()
+        return _variables(file).signals(most_numbers)
 
 
 def read_matrix(path: Path, hints: Hints, limits: Limits) -> NDArray[Any]:
@@ -31,7 +39,50 @@ def _variables(file: Any) -> Variables:
     # MATLAB stores its arrays column by column, so they appear transposed.
     turn = -1 if file.userblock_size and any("MATLAB_class" in item.attrs for item in found.values()) else 1
     shapes = {name: item.shape[::turn] for name, item in found.items()}
-    return Variables(shapes, lambda name: np.asarray(found[name]).T if turn < 0 else np.asarray(found[name]))
+    paths = {name: item.name for name, item in found.items()}  # an open dataset keeps megabytes of chunks
+
+    def read(name: str) -> NDArray[Any]:
+        _check_written(name, dataset := file[paths[name]])
+        _check_chunk(name, dataset)
+        return _read(dataset).T if turn < 0 else _read(dataset)
+
+    return Variables(shapes, read)
+
+
+def _check_written(name: str, dataset: Any) -> None:
+    """What was never written takes no room in the file, and reads as the fill value."""
+    if dataset.size <= _MOST_UNWRITTEN:
+        return
+    if dataset.chunks:
+        written = dataset.id.get_num_chunks() * math.prod(dataset.chunks)
+    else:
+        written = dataset.id.get_storage_size() // dataset.dtype.itemsize
+    if dataset.size - written > (most := max(_MOST_UNWRITTEN, _UNWRITTEN_FOR_EACH_WRITTEN * written)):
+        raise TooLargeError(
+            f"{quoted(name)} has room for {dataset.size} numbers, of which {dataset.size - written} were "
+            f"never written, but the limit for those is {most}. Save the part that was written"
+        )
+
+
+def _check_chunk(name: str, dataset: Any) -> None:
+    is_compressed = dataset.chunks and dataset.id.get_create_plist().get_nfilters()
+    if is_compressed and (chunk := math.prod(dataset.chunks)) > dataset.size + _MOST_UNUSED:
+        raise TooLargeError(
+            f"{quoted(name)} holds {dataset.size} numbers in compressed chunks of {chunk}, but the limit for "
+            f"its chunks is {dataset.size + _MOST_UNUSED}. Save it with smaller chunks"
+        )
+
+
+def _read(dataset: Any) -> NDArray[Any]:
+    grid = [-(-side // chunk) for side, chunk in zip(dataset.shape, dataset.chunks or (), strict=False)]
+    if math.prod(grid) <= _CHUNKS_AT_ONCE:
+        return np.asarray(dataset)
+    array, axis = np.empty(dataset.shape, dataset.dtype), grid.index(max(grid))
+    step = dataset.chunks[axis] * max(_CHUNKS_AT_ONCE * grid[axis] // math.prod(grid), 1)
+    for first in range(0, dataset.shape[axis], step):
+        slab = (*[slice(None)] * axis, slice(first, first + step))
+        array[slab] = dataset[slab]
+    return array
 
 
 def _is_numbers(name: str, item: Any) -> bool:

@@ -1,5 +1,6 @@
 """MATLAB's .mat, versions 4 to 7, with the fields of structs."""
 
+import math
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +12,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from core.errors import InvalidInputError, quoted
-from core.files.contents import Hints, Limits, Signals, blaming, check_count, check_real
+from core.files.contents import MOST_NUMBERS, Hints, Limits, Signals, blaming, check_count, check_real
 from core.files.variables import Variables
 
 _MAT_NUMBERS = ("double", "single", "logical", "sparse", "int", "uint")
@@ -19,43 +20,59 @@ _CONTAINERS = ("struct", "cell")
 _HEADER_BYTES, _COMPRESSED = 128, 15
 
 
-def read_signals(path: Path, _: Hints) -> Signals:
-    return _variables(path).signals()
+def read_signals(path: Path, _: Hints, most_numbers: int = MOST_NUMBERS) -> Signals:
+    shapes, inner = _list(path, most_numbers)
+    usable = Variables(shapes, inner.__getitem__).usable(most_numbers)
+    arrays = inner | _load(path, [name for name in usable if name not in inner])
+    return Variables(shapes, lambda name: _dense(arrays[name])).signals(most_numbers)
 
 
 def read_matrix(path: Path, hints: Hints, limits: Limits) -> NDArray[Any]:
-    return _variables(path).matrix(hints, limits)
+    shapes, inner = _list(path, limits.allowance + limits.entries)  # the matrix may be a struct's field
+    variables = Variables(shapes, lambda name: inner[name] if name in inner else read_mat(path, name))
+    return variables.matrix(hints, limits)
 
 
 def list_mat(path: Path) -> dict[str, tuple[int, ...]]:
     """The shape of each numeric variable."""
-    return dict(_variables(path).shapes)
+    return _list(path, MOST_NUMBERS)[0]
 
 
 def read_mat(path: Path, variable: str) -> NDArray[Any]:
-    value = _load(path, variable)
+    return _dense(_load(path, [variable])[variable])
+
+
+def _dense(value: Any) -> NDArray[Any]:
     check_real(value.dtype)
     return np.asarray(value.toarray() if scipy.sparse.issparse(value) else value)
 
 
-def _variables(path: Path) -> Variables:
+def _list(path: Path, most_numbers: int) -> tuple[dict[str, tuple[int, ...]], dict[str, NDArray[Any]]]:
+    """Every array's shape, and the arrays within structs and cells, which are only found by loading those."""
     with blaming(".mat"):
         listed = scipy.io.whosmat(path, appendmat=False)
         inner: dict[str, NDArray[Any]] = {}
         if containers := [name for name, _, kind in listed if kind in _CONTAINERS]:
-            check_count(_inflated_bytes(path) // 8)  # a struct has no shape to go by
-            inner = dict(pair for name in containers for pair in _fields(name, _load(path, name)))
+            costs = (
+                max(size // 8, math.prod(shape))  # a struct's shape says nothing of its fields
+                for (_, shape, kind), size in zip(listed, _inflated_sizes(path), strict=False)
+                if kind in _CONTAINERS
+            )
+            check_count(sum(costs), most_numbers, "the file's structs and cells take the room of")
+            inner = dict(pair for each in _load(path, containers).items() for pair in _fields(*each))
     shapes = {name: shape for name, shape, kind in listed if kind.startswith(_MAT_NUMBERS)}
     shapes |= {name: array.shape for name, array in inner.items()}
     if not shapes:
         found = ", ".join(f"{quoted(name)} is a {kind}" for name, _, kind in listed[:5]) or "it is empty"
         raise InvalidInputError(f"the .mat file has no numeric array ({found}); save the array on its own")
-    return Variables(shapes, lambda name: inner[name] if name in inner else read_mat(path, name))
+    return shapes, inner
 
 
-def _load(path: Path, variable: str) -> Any:
+def _load(path: Path, names: list[str]) -> dict[str, Any]:
+    """All in one call, since each call goes through the file from its start."""
     with blaming(".mat"):
-        return scipy.io.loadmat(path, appendmat=False, variable_names=[variable], spmatrix=False)[variable]
+        loaded = scipy.io.loadmat(path, appendmat=False, variable_names=names, spmatrix=False)
+        return {name: loaded[name] for name in names}
 
 
 def _fields(name: str, value: Any) -> Iterator[tuple[str, NDArray[Any]]]:
@@ -69,15 +86,13 @@ def _fields(name: str, value: Any) -> Iterator[tuple[str, NDArray[Any]]]:
             yield from _fields(f"{place}.{field}", item[field]) if field else _fields(place, item)
 
 
-def _inflated_bytes(path: Path) -> int:
+def _inflated_sizes(path: Path) -> Iterator[int]:
     """Each variable's own tag gives its size, which SciPy holds it to."""
-    total = 0
     with path.open("rb") as file:
         order: Any = "little" if file.read(_HEADER_BYTES).endswith(b"IM") else "big"
         while len(tag := file.read(8)) == 8:
             end = file.tell() + int.from_bytes(tag[4:], order)
             if int.from_bytes(tag[:4], order) == _COMPRESSED:
                 tag = zlib.decompressobj().decompress(file.read(1024), 8)
-            total += int.from_bytes(tag[4:], order)
+            yield int.from_bytes(tag[4:], order)
             file.seek(end)
-    return total

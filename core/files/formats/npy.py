@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 from tokenize import TokenError
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,17 +11,21 @@ from numpy.typing import NDArray
 from core.arrays import Floats
 from core.errors import InvalidInputError, quoted
 from core.files.columns import Column
-from core.files.contents import Hints, Limits, Signals, check_real, series_of
+from core.files.contents import MOST_NUMBERS, Hints, Limits, Signals, check_count, check_real, series_of
 from core.files.framing import Outline
+
+
+def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """The shape, whether it is stored column by column, and the type."""
+    major, _ = np.lib.format.read_magic(file)
+    return (np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0)(file)
 
 
 def read_npy(path: Path) -> NDArray[Any]:
     """The array is mapped, not loaded."""
     with path.open("rb") as file:
         try:
-            major, _ = np.lib.format.read_magic(file)
-            read = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
-            shape, fortran_order, dtype = read(file)
+            shape, fortran_order, dtype = read_header(file)
         except (ValueError, TypeError, SyntaxError, TokenError):
             raise InvalidInputError("the .npy header is damaged") from None
         start = file.tell()
@@ -38,8 +42,9 @@ def read_npy(path: Path) -> NDArray[Any]:
     return np.memmap(path, dtype, "r", start, shape, "F" if fortran_order else "C")
 
 
-def read_signals(path: Path, _: Hints) -> Signals:
-    return Signals([Column(i, values) for i, values in enumerate(series_of(read_npy(path)), 1)])
+def read_signals(path: Path, _: Hints, most_numbers: int = MOST_NUMBERS) -> Signals:
+    check_count((array := read_npy(path)).size, most_numbers)
+    return Signals([Column(i, values) for i, values in enumerate(series_of(array), 1)])
 
 
 def read_matrix(path: Path, _: Hints, __: Limits) -> NDArray[Any]:

@@ -1,6 +1,9 @@
-"""NumPy's .npz. Its inflated size has been checked, like that of any zip archive."""
+"""NumPy's .npz. Shapes come from the headers, and only the arrays that are needed are inflated."""
 
-from contextlib import suppress
+import math
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,30 +11,39 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from core.files.contents import Hints, Limits, Signals, blaming
+from core.files.contents import MOST_NUMBERS, Hints, Limits, Signals, blaming, check_count
+from core.files.formats.npy import read_header
 from core.files.variables import Variables
 
 
-def read_signals(path: Path, _: Hints) -> Signals:
-    return _variables(path).signals()
+def read_signals(path: Path, _: Hints, most_numbers: int = MOST_NUMBERS) -> Signals:
+    with _variables(path) as variables:
+        return variables.signals(most_numbers)
 
 
 def read_matrix(path: Path, hints: Hints, limits: Limits) -> NDArray[Any]:
-    variables = _variables(path)
-    if not {"data", "shape"} <= variables.shapes.keys():
-        return variables.matrix(hints, limits)
-    with blaming(".npz"):  # as `scipy.sparse.save_npz` writes it
-        limits.check(tuple(variables.read("shape").tolist()))
+    with _variables(path) as variables:
+        if not {"data", "shape"} <= variables.shapes.keys():
+            return variables.matrix(hints, limits)
+        # As `scipy.sparse.save_npz` writes it.
+        check_count(sum(map(math.prod, variables.shapes.values())), limits.allowance + limits.entries)
+        limits.check(tuple(variables.read("shape")[:3].tolist()))
         sparse = scipy.sparse.load_npz(path)
         getattr(sparse, "check_format", lambda: None)()
         return np.asarray(sparse.toarray())
 
 
-def _variables(path: Path) -> Variables:
-    arrays = {}
-    with blaming(".npz"), path.open("rb") as file, np.load(file) as archive:
-        for name in archive.files:
-            with suppress(ValueError):  # pickled objects are never opened
-                arrays[name] = archive[name]
-    numeric = {name: array.shape for name, array in arrays.items() if array.dtype.kind in "biuf"}
-    return Variables(numeric, arrays.__getitem__)
+@contextmanager
+def _variables(path: Path) -> Iterator[Variables]:
+    def read(name: str) -> NDArray[Any]:
+        with archive.open(f"{name}.npy") as file:
+            return np.lib.format.read_array(file)
+
+    with blaming(".npz"), zipfile.ZipFile(path) as archive:
+        shapes = {}
+        for member in archive.namelist():
+            with suppress(ValueError), archive.open(member) as file:  # it may be no array
+                shape, _, dtype = read_header(file)
+                if dtype.kind in "biuf" and min(shape, default=0) >= 0:
+                    shapes[member.removesuffix(".npy")] = shape
+        yield Variables(shapes, read)

@@ -1,5 +1,6 @@
 """Parquet: its columns of numbers and of time stamps."""
 
+from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -11,36 +12,45 @@ from numpy.typing import NDArray
 
 from core.errors import InvalidInputError
 from core.files.columns import Column
-from core.files.contents import Hints, Limits, Signals, blaming, check_count
+from core.files.contents import MOST_NUMBERS, Hints, Limits, Signals, blaming, check_count
 from core.files.text.moments import DAY, ISO_DATE, Dates
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _PANDAS_INDEX = "__index_level_"
+_NUMBERS_AT_ONCE = 1 << 22
 
 
-def read_signals(path: Path, _: Hints) -> Signals:
-    return Signals(_columns(path))
+def read_signals(path: Path, _: Hints, most_numbers: int = MOST_NUMBERS) -> Signals:
+    with blaming("Parquet"), pyarrow.parquet.ParquetFile(path) as file:
+        check_count(file.metadata.num_rows * len(names := _usable(file)), most_numbers)
+        return Signals(list(_columns(file, names)))
 
 
 def read_matrix(path: Path, _: Hints, limits: Limits) -> NDArray[Any]:
-    with blaming("Parquet"):
-        size = pyarrow.parquet.read_metadata(path)
-    limits.check((size.num_rows, max(size.num_columns - 1, 1)))  # one may be an index
-    return np.column_stack(
-        [each.values for each in _columns(path) if not each.labels[0].startswith(_PANDAS_INDEX)]
-    )
-
-
-def _columns(path: Path) -> list[Column]:
     with blaming("Parquet"), pyarrow.parquet.ParquetFile(path) as file:
-        kinds = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_temporal
-        names = file.schema_arrow.names
-        usable = [field.name for field in file.schema_arrow if any(is_kind(field.type) for is_kind in kinds)]
-        check_count(file.metadata.num_rows * len(usable))
-        if not usable or not file.metadata.num_rows:
-            raise InvalidInputError("the Parquet file holds no column of numbers")
-        table = file.read(usable)
-        return [_column(names.index(name) + 1, name, table[name]) for name in usable]
+        names = [name for name in _usable(file) if not name.startswith(_PANDAS_INDEX)]
+        limits.check(shape := (file.metadata.num_rows, len(names)))
+        matrix = np.empty(shape, order="F")
+        for at, column in enumerate(_columns(file, names)):
+            matrix[:, at] = column.values
+    return matrix
+
+
+def _usable(file: Any) -> list[str]:
+    kinds = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_temporal
+    names = [field.name for field in file.schema_arrow if any(is_kind(field.type) for is_kind in kinds)]
+    if not names or not file.metadata.num_rows:
+        raise InvalidInputError("the Parquet file holds no column of numbers")
+    return names
+
+
+def _columns(file: Any, names: list[str]) -> Iterator[Column]:
+    """A few at a time, so that the table is not held twice."""
+    numbers = {name: number for number, name in enumerate(file.schema_arrow.names, 1)}
+    step = max(_NUMBERS_AT_ONCE // file.metadata.num_rows, 1)
+    for first in range(0, len(names), step):
+        table = file.read(some := names[first : first + step])
+        yield from (_column(numbers[name], name, table[name]) for name in some)
 
 
 def _column(number: int, name: str, array: Any) -> Column:
@@ -54,7 +64,7 @@ def _column(number: int, name: str, array: Any) -> Column:
     )
     if not pa.types.is_timestamp(array.type):
         return Column(number, ticks.to_numpy() / per_second, [name, "seconds"])
-    first = next((tick.as_py() for tick in ticks if tick.is_valid), 0)
+    first = next((tick.as_py() for tick in ticks.drop_null()), 0)
     days = first // (DAY * per_second)
     since = ticks.fill_null(first).to_numpy() - days * DAY * per_second
     seconds = np.where(ticks.is_null().to_numpy(), np.nan, since / per_second)

@@ -8,15 +8,17 @@ from PIL import Image, ImageOps
 
 from core.arrays import Floats
 from core.files.columns import Column
-from core.files.contents import Hints, Signals, blaming, check_count
+from core.files.contents import MOST_NUMBERS, Hints, Signals, blaming, check_count
 from core.files.framing import Outline
 
 _COLOURS = ("red", "green", "blue")
 
 
-def read_signals(path: Path, _: Hints) -> Signals:
+def read_signals(path: Path, _: Hints, most_numbers: int = MOST_NUMBERS) -> Signals:
     with blaming("PNG"), warnings.catch_warnings(action="ignore"), Image.open(path, formats=["PNG"]) as file:
         check_count(len(_COLOURS) * file.width * file.height)
+        # The flat parts of a drawing or a screenshot pack to nothing, so a pixel counts once.
+        check_count(file.width * file.height, most_numbers)
         picture, notes = ImageOps.exif_transpose(file) or file, []
         if is_deep := picture.mode.startswith("I"):
             pixels = np.asarray(picture)[..., None]

@@ -16,10 +16,11 @@ from numpy.typing import NDArray
 from core.arrays import Floats
 from core.errors import InvalidInputError, quoted
 from core.files.columns import Column
-from core.files.contents import Hints, Limits, Signals
+from core.files.contents import MOST_NUMBERS, Hints, Limits, Signals
 from core.files.framing import Outline
 from core.files.text import doubts, logs
 from core.files.text.cells import Cell, never_a_formula
+from core.files.text.counting import check_cells
 from core.files.text.layout import Layout, Lines, find_layout
 from core.files.text.lines import joined_across_quotes, read_lines, sample_of, whole_lines
 from core.files.text.preamble import stated_rate
@@ -27,19 +28,22 @@ from core.files.text.table import Table, read_rows
 from core.files.text.tidying import tidied
 
 _SETTINGS_BESIDE_ROWS = 20
+_SPARE_LINES = 1 << 20
+"""Besides a matrix's rows. A sheet has no more, so a note at its very foot still passes."""
 _BRACKETS = re.compile(r"^\s*\[+(?=[\s\d.+-]|$)|(?<=[\d. ])\]+[,;]?\s*$")
 
 
-def read_signals(path: Path, hints: Hints) -> Signals:
+def read_signals(path: Path, hints: Hints, most_numbers: int = MOST_NUMBERS) -> Signals:
+    check_cells(path, most_numbers, most_numbers)
     notes: list[str] = []
     with closing(read_lines(path, hints.progress)) as all_lines:
         lines = tidied(joined_across_quotes(whole_lines(all_lines, path, notes)))
         sample = sample_of(lines)
-        signals = _read(sample, chain(sample, lines), hints)
+        signals = _read(sample, chain(sample, lines), hints, most_numbers)
     return replace(signals, notes=(*signals.notes, *notes))
 
 
-def _read(sample: Lines, lines: Iterator[tuple[int, str]], hints: Hints) -> Signals:
+def _read(sample: Lines, lines: Iterator[tuple[int, str]], hints: Hints, most_numbers: int) -> Signals:
     try:
         layout = find_layout(sample, hints.decimal, hints.delimiter, hints.first_line)
     except InvalidInputError as error:
@@ -67,7 +71,7 @@ def _read(sample: Lines, lines: Iterator[tuple[int, str]], hints: Hints) -> Sign
     if (is_labelled and not (hints.wanted or "").isdecimal()) or logs.is_log(sample, layout):
         above = [line for number, line in sample if number < layout.first_line]
         return replace(logs.read_log(sample, lines, hints), sample_rate=stated_rate(above, layout.dialect))
-    table = read_rows(layout, lines, ragged=hints.wrapped)
+    table = read_rows(layout, lines, most_numbers, ragged=hints.wrapped)
     if not hints.first_line:
         doubts.refuse_numeric_preamble(table)
     # Beside the first rows, an oscilloscope may go on with its settings.
@@ -133,6 +137,7 @@ def _passed_over(table: Table, turns: list[str]) -> Iterator[str]:
 
 
 def read_matrix(path: Path, hints: Hints, limits: Limits) -> NDArray[Any]:
+    check_cells(path, limits.allowance + limits.entries, limits.m + _SPARE_LINES)
     with closing(read_lines(path)) as raw:
         # A matrix may be printed as nested lists, or with a semicolon after each row.
         lines = tidied((number, _BRACKETS.sub("", line)) for number, line in raw)

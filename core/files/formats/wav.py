@@ -15,7 +15,7 @@ from scipy.io import wavfile
 from core.arrays import Floats
 from core.errors import InvalidInputError, quoted
 from core.files.columns import Column
-from core.files.contents import Hints, Signals
+from core.files.contents import MOST_NUMBERS, Hints, Signals, check_count
 from core.files.framing import Outline, bridge
 
 _NEXT_CHUNK = re.compile(rb"\0?(?:ID3[\x02-\x04]|TAG|[A-Za-z_][\w ]{3}(.{4})|\Z)", re.DOTALL)
@@ -32,8 +32,8 @@ class Sound:
     notes: tuple[str, ...] = ()
 
 
-def read_signals(path: Path, _: Hints) -> Signals:
-    return as_signals(read_wav(path))
+def read_signals(path: Path, _: Hints, most_numbers: int = MOST_NUMBERS) -> Signals:
+    return as_signals(read_wav(path, most_numbers))
 
 
 def as_signals(sound: Sound) -> Signals:
@@ -52,7 +52,7 @@ def write(path: Path, samples: Floats, outline: Outline) -> int:
     )
 
 
-def read_wav(path: Path) -> Sound:
+def read_wav(path: Path, most_numbers: int | None = None) -> Sound:
     content = bytearray(path.read_bytes())
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -61,10 +61,13 @@ def read_wav(path: Path) -> Sound:
             count, frame_bytes, used_bits = struct.unpack_from("<H8xHH", content, chunks[b"fmt "] + 10)
             cut_short, notes = _mend_sizes(content, chunks[b"data"], frame_bytes)
             rate, samples = wavfile.read(io.BytesIO(content))
+        except MemoryError:
+            raise
         except Exception as error:  # SciPy has no one error for a damaged file
             raise InvalidInputError(
                 f"the WAV file is damaged, or is neither PCM nor floating point: {quoted(str(error), 120)}"
             ) from None
+    check_count(samples.size, most_numbers or samples.size)
     cut_short |= any("EOF" in str(warning.message) for warning in caught)
     samples, bits = samples.reshape(-1, count), 8 * frame_bytes // count
     if samples.dtype.kind == "f":

@@ -22,9 +22,10 @@ _INVISIBLE = re.compile("\x1b\\[[\\d;]*[A-Za-z]|[\0\x1a\ufeff\u200b\u200e\u200f]
 _CONTROLS = re.compile("[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _SAMPLED_LINES, _SAMPLED_CHARACTERS, _LINES_A_REPORT = 400, 1 << 18, 1 << 15
 _LAST_NUMBER = re.compile(r"\d+(\.\d*)?([eE][+-]?\d*)?$")
+# Possessive, since a repeat that may backtrack keeps a hundred bytes for each character.
 _OPEN_QUOTE, _CLOSING_QUOTE = (
-    re.compile(r'(^|[,;\t])"([^"]|"")*$'),
-    re.compile(r'([^"]|"")*(?<![,;\t])"($|[,;\t])'),
+    re.compile(r'(^|[,;\t])"(?:[^"]+|"")*+$'),
+    re.compile(r'(?:[^"]+|"")*+(?<![,;\t])"($|[,;\t])'),
 )
 _FEWEST_TO_JUDGE_BY, _MOST_LINES_IN_A_CELL = 8, 10
 

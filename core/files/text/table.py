@@ -3,7 +3,7 @@
 import math
 import re
 from array import array
-from bisect import bisect
+from bisect import bisect_left
 from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -63,13 +63,17 @@ def read_rows(
             body.add(number, line)
         else:
             body.preamble.add(_first_word(layout.dialect.split(line)))
-        if len(body.values) > most_entries:
-            raise TooLargeError(f"the table has more than the limit of {most_entries} entries")
+        _check_entries(len(body.values), most_entries)
     if not body.values:
         raise body.complaint or InvalidInputError("the file holds no rows of numbers")
-    values, positions = body.columns()
+    values, positions = body.columns(most_entries)
     blank_lines = [number for number in body.blank_lines if number < body.last_line]
     return Table(values, positions, layout, blank_lines, body.footer, body.moments, body.repeats)
+
+
+def _check_entries(count: int, most: float) -> None:
+    if count > most:
+        raise TooLargeError(f"the table has more than the limit of {most} entries")
 
 
 def _first_word(cells: list[str]) -> str | None:
@@ -136,14 +140,16 @@ class _Body:
             self.moments.add(" ".join(cells[at] for at in self._stamp if at < len(cells)))
         self.last_line = number
 
-    def columns(self) -> tuple[Floats, list[int]]:
-        values, positions = np.frombuffer(self.values).reshape(-1, len(self.positions)), list(self.positions)
-        for at, found in self._sparse.items():
-            if found:
-                place = bisect(positions, at)
-                values = np.insert(values, place, np.nan, axis=1)
-                values[list(found), place] = list(found.values())
-                positions.insert(place, at)
+    def columns(self, most_entries: float) -> tuple[Floats, list[int]]:
+        dense = np.frombuffer(self.values).reshape(-1, len(self.positions))
+        if not (sparse := {at: found for at, found in self._sparse.items() if found}):
+            return dense, self.positions
+        positions = sorted([*self.positions, *sparse])
+        _check_entries(len(dense) * len(positions), most_entries)
+        values = np.full((len(dense), len(positions)), np.nan)
+        values[:, np.searchsorted(positions, self.positions)] = dense
+        for at, found in sparse.items():
+            values[list(found), bisect_left(positions, at)] = list(found.values())
         return values, positions
 
     def _find_units(self, cells: list[str]) -> list[tuple[int, int, str]]:
