@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.report import print_table
+from core import learning as from_bits
 from core.decoders import Options, finish
-from core.profiles import from_bits
 from core.profiles.fitting import fit
 from core.reconstruct import reconstruct
 from core.simulation import draw_trial

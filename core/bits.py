@@ -32,3 +32,8 @@ class PackedSigns:
 
     def _bits(self, packed: bytes) -> Signs:
         return np.unpackbits(np.frombuffer(packed, np.uint8), count=self.m, bitorder=self.order).view(np.int8)
+
+
+def plain_rows(y: Signs) -> Signs:
+    """Of a folded frame, only the bits that are signs."""
+    return np.where(np.arange(len(y)) % 4 == 0, y, 0).astype(np.int8)

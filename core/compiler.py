@@ -1,6 +1,7 @@
 """How kernels are compiled."""
 
 import hashlib
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -18,13 +19,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # decoders detect divergence by them.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 _OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+_IMPORT = re.compile(r"^from (core[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, cache on disk, and release the GIL so that leases renew during a solve."""
     # Numba files its cache by this name, and notices a change only in the function's own file.
     # Without the digest, an upgrade could leave a kernel calling the old form of another.
-    function.__qualname__ += f"_{_digest_of_kernels()}"
+    function.__qualname__ += f"_{_digest_of_callees(function.__module__)}"
     compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
     with suppress(RuntimeError):  # no folder can be written, so every start compiles
         compiled._cache = _ForgivingCache(function)
@@ -64,8 +66,23 @@ def _alone_in(folder: Path) -> Iterator[None]:
 
 
 @cache
-def _digest_of_kernels() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return hashlib.sha256(
-        b"".join(source for source in sources if b"core.compiler import" in source)
-    ).hexdigest()[:8]
+def _digest_of_callees(module: str) -> str:
+    """Of the modules with kernels that this one imports, directly or through others, and of this file."""
+    sources, waiting = {__name__: _source_of(__name__)}, [module]
+    while waiting:
+        for package, names in _IMPORT.findall(_source_of(waiting.pop())):
+            for name in {
+                package,
+                *(f"{package}.{each}" for each in re.findall(r"\w+", names)),
+            } - sources.keys():
+                if f"from {__name__} import" in (source := _source_of(name)):
+                    sources[name] = source
+                    waiting.append(name)
+    return hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()[:8]
+
+
+@cache
+def _source_of(module: str) -> str:
+    """Empty for a name that is no module, or has not been imported."""
+    file = getattr(sys.modules.get(module), "__file__", None)
+    return Path(file).read_text("utf-8") if file else ""

@@ -6,14 +6,16 @@ from typing import cast
 
 import numpy as np
 
-from core import advice, mismatch, reliability, scale
 from core.arrays import Signs
 from core.bit_rules.choice import rule_for
 from core.bit_rules.thresholds import Thresholds
 from core.bits import PackedSigns
-from core.decoders import Fit, Options, Steps, solve
+from core.decoders import Fit, solve
+from core.judging import advice, mismatch, reliability, scale
 from core.linear_maps.system import System
+from core.options import Options
 from core.results import Coefficients, Diagnostics, Notice, Reconstruction
+from core.steps import Steps
 
 _SHORTEST_ROUNDED = 64
 

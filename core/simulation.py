@@ -9,11 +9,12 @@ from core.arrays import Floats
 from core.bases import make_basis
 from core.bit_rules.choice import make_rule
 from core.bits import PackedSigns, pack
-from core.decoders import Options, finish
 from core.linear_maps import generate
 from core.linear_maps.system import System
+from core.options import Options
 from core.reconstruct import reconstruct
 from core.results import Reconstruction
+from core.steps import finish
 from core.theory import snr_db
 
 

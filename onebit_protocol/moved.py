@@ -22,6 +22,8 @@ _HOMES = {
     "core.decoders.bayes.channel": "core.bit_rules.sign",
     "core.decoders.bayes.sparse_prior": "core.priors.sparse",
     "core.decoders.bayes.spectrum_prior": "core.priors.spectrum",
+    **_moved("core", "core.judging", "advice basis_search mismatch reliability scale"),
+    "core.profiles.from_bits": "core.learning",
     "core.sensing": "core.linear_maps",
     **_moved("core.sensing", "core.linear_maps", "dense gaussian hadamard operator philox system table"),
     "core.sensing.uploaded": "core.linear_maps.uploaded",

@@ -4,10 +4,10 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from core import basis_search
 from core.bases import AUTO
 from core.bits import packed_size
 from core.decoders import Steps, as_part
+from core.judging import basis_search
 from core.reconstruct import reconstruct
 from worker.jobs import JobSettings, Upload
 from worker.outcomes import Outcome

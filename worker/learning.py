@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 import orjson
 
+from core import learning
 from core.decoders import Steps, as_part
-from core.profiles import from_bits
 from core.profiles.fitting import fit
 from worker.decoding import Decoder
 from worker.jobs import Frame, JobSettings, Upload
@@ -31,14 +31,14 @@ def learn(source: Upload, settings: JobSettings, owner: str, systems: Systems) -
     for upload in uploads:
         own = settings.for_frame(upload.frame)
         lessons.append(
-            from_bits.Lesson(
+            learning.Lesson(
                 partial(systems.get, owner, own),
                 upload.packed(own).unpack(),
                 own.options.folds,
                 upload.frame.norm,
             )
         )
-    learned = yield from from_bits.learn(lessons, systems.profile(settings))
+    learned = yield from learning.learn(lessons, systems.profile(settings))
     summary = {
         "frames": learned.frames,
         "estimated_gain_db": round(learned.gain_db, 2),

@@ -13,11 +13,11 @@ from core.bases import AUTO, Shape, make_basis
 from core.bit_rules.thresholds import dither_thresholds
 from core.decoders import Options
 from core.errors import OneBitError
+from core.judging.mismatch import likely_lengths
 from core.linear_maps import GENERATORS, make_operator
 from core.linear_maps.operator import Operator
 from core.linear_maps.system import System
 from core.linear_maps.uploaded import from_matrix
-from core.mismatch import likely_lengths
 from core.profiles.mixture import Mixture
 from onebit_protocol.phi import Phi
 from worker.jobs import JobSettings

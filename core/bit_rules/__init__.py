@@ -1,4 +1,7 @@
-"""The rules that turn a projection into a bit. Each says how a bit is taken, and what one implies."""
+"""The rules that turn a projection z into a bit y. Each is a likelihood p(y | z), GAMP's output channel.
+
+Given a prediction z ~ N(p̂, τp), a rule works out Z = ∫ p(y | z) N(z; p̂, τp) dz and its derivatives in p̂.
+"""
 
 from typing import NamedTuple, Protocol
 
@@ -10,14 +13,16 @@ from core.arrays import Floats, Signs
 
 class Channel(NamedTuple):
     flip_rate: float
+    """ε, the chance that a bit is flipped after it was taken."""
     noise: float
-    """The variance before the comparator. It also takes up whatever the prior fails to explain."""
+    """σ², the variance before the comparator. It also takes up whatever the prior fails to explain."""
 
 
 class Reply(NamedTuple):
     slopes: Floats
+    """ŝ = (log Z)′, for each row."""
     curvature: float
-    """The mean of −(log Z)″ over all rows, silent ones included."""
+    """τs, the mean of −(log Z)″ over all rows, those with no bit included."""
     evidence: float
     """Σ log 2Z: nats gained over tossing a coin."""
     learned: Channel
@@ -25,7 +30,7 @@ class Reply(NamedTuple):
 
 class BitRule(Protocol):
     climbs: bool
-    """Whether its bits carry a scale, and wake level by level as the estimate improves."""
+    """Whether its bits carry a scale, and become informative level by level as τp falls."""
 
     def take(self, projections: Floats) -> NDArray[np.bool_]:
         """The bits that a sensor would send, from `Operator.project` of a unit-norm signal."""

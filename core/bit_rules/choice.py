@@ -5,8 +5,8 @@ from core.bit_rules import BitRule
 from core.bit_rules.folds import Folds
 from core.bit_rules.sign import SIGN
 from core.bit_rules.thresholds import Thresholds
-from core.decoders import Options
 from core.linear_maps.operator import Operator
+from core.options import Options
 
 
 def make_rule(folds: int, phi: Operator) -> BitRule:

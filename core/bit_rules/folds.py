@@ -1,8 +1,12 @@
-"""Folded bits: three rows in four alternate as z grows, each at a step of its own.
+"""Folded bits: in three rows of four, y = sign(sin(πz/Δ)), each at a step Δ of its own.
 
-Boufounos, "Universal Rate-Efficient Scalar Quantization" (2012), decoded as by Kamilov, Goyal and Rangan
-(2012). A bit says nothing while its prediction is vaguer than its step. So the coarse rows shrink the
-variance, and that brings finer rows to life.
+This is Boufounos's "Universal Rate-Efficient Scalar Quantization" (2012), decoded by GAMP as in Kamilov,
+Goyal and Rangan (2012). For a prediction z ~ N(p̂, s²), with s² = τp + σ², Z = ½ + y(1 − 2ε)·q, where
+
+    q = Σ_k (−1)^k (Φ((p̂ − kΔ)/s) − ½)                               over the edges, for a small s
+    q = (2/π) Σ_{k odd} exp(−(kπs/Δ)²/2) sin(kπp̂/Δ) / k              over the harmonics, for a large s
+
+A bit says nothing while s exceeds its step. So the coarse rows lower τp, until the finer ones count too.
 """
 
 import math
@@ -12,13 +16,19 @@ from numpy.typing import NDArray
 
 from core.arrays import Floats, Signs
 from core.bit_rules import Channel, Reply
-from core.bit_rules.sign import as_reply, learn
+from core.bit_rules.sign import as_reply, kept_positive, learn
 from core.compiler import inner, kernel
 from core.linear_maps.operator import Operator
 from onebit_protocol.folds import steps_of, take_bits
 
-_ASLEEP, _BLURRED, _CERTAIN = 1.1, 0.4, 5.5
-"""Standard deviations of a prediction, in steps; and the distance from an edge, in standard deviations."""
+_UNINFORMATIVE = 1.1
+"""s/Δ above which |q| < 0.002, and the row is passed over."""
+_ONE_HARMONIC = 0.4
+"""s/Δ above which the third harmonic is below 2·10⁻⁴. Under it, the three nearest edges are as good."""
+_CERTAIN = 5.5
+"""Standard deviations from an edge past which Φ is 0 or 1 in float32."""
+_BITS_A_PRODUCT = 32
+"""One logarithm serves this many likelihoods, whose product cannot underflow."""
 
 
 class Folds:
@@ -46,8 +56,8 @@ class Folds:
 
 @inner
 def weigh_fold(p: float, deviation: float, step: float) -> tuple[float, float, float]:
-    """For z ~ N(p, deviation²): the chance of a 1 less ½, and its first two derivatives in p."""
-    if deviation > _BLURRED * step:  # the square wave's first harmonic is all that is left
+    """For z ~ N(p, deviation²): q, the chance of a 1 less ½, and its first two derivatives in p."""
+    if deviation > _ONE_HARMONIC * step:  # the square wave's first harmonic is all that is left
         rate = math.pi / step
         size = 2 / math.pi * math.exp(np.float32(-0.5 * (rate * deviation) ** 2))
         phase = np.float32(rate * p - 2 * math.pi * np.rint(p / (2 * step)))
@@ -78,7 +88,7 @@ def _reply(
     bits, curvature, power, evidence, product = 0, 0.0, 0.0, 0.0, 1.0
     flip_score, flip_information, noise_score, noise_information = 0.0, 1.0, 0.0, 1e-9
     for i in range(len(y)):
-        if y[i] == 0 or deviation > _ASLEEP * steps[i]:
+        if y[i] == 0 or deviation > _UNINFORMATIVE * steps[i]:
             continue
         excess, slope, bend = weigh_fold(p[i], deviation, steps[i])
         gain = y[i] * (1 - 2 * flip_rate)
@@ -90,9 +100,8 @@ def _reply(
         flip_score, flip_information = flip_score + by_flips, flip_information + odds * by_flips**2
         noise_score, noise_information = noise_score + by_noise, noise_information + odds * by_noise**2
         product *= 2 * likelihood
-        if bits % 32 == 0:
+        if bits % _BITS_A_PRODUCT == 0:
             evidence, product = evidence + math.log(product), 1.0
     learned = learn(channel, variance, bits, flip_score / flip_information, noise_score, noise_information)
-    # The true curvature, and not the mean squared slope, is what keeps the climb from stalling.
-    curvature = max(curvature, 0.3 * power, 1e-3) / len(p)
+    curvature = kept_positive(curvature, power) / len(p)
     return slopes, curvature, evidence + math.log(product), learned.flip_rate, learned.noise

@@ -1,7 +1,11 @@
-"""How a measurement z becomes a bit: y = sign(z + noise), then flipped with probability ε.
+"""The probit channel with flips: y = sign(z + N(0, σ²)), then flipped with probability ε.
 
-For a prediction z ~ N(p, v), with t = y·p / √(v + noise), the bit's likelihood is
-Z = ε + (1 − 2ε)·Φ(t). The reply to the prediction is the slope and curvature of log Z in p.
+For a prediction z ~ N(p̂, τp), let v = τp + σ² and t = y·p̂/√v. With Φ and φ the normal CDF and density,
+
+    Z = ε + (1 − 2ε)·Φ(t)      h = (1 − 2ε)·φ(t)/Z      ŝ = y·h/√v      −∂ŝ/∂p̂ = h(h + t)/v
+
+At ε = 0 these give equation 3.58 of Rasmussen and Williams, "Gaussian Processes for Machine Learning" (2006).
+ε and σ² are learned by Fisher scoring on Σ log Z.
 """
 
 import math
@@ -17,7 +21,10 @@ from core.elementary import exp, f32, log
 _CERTAIN = 5.5
 """Standard deviations past which Φ(t) is 0 or 1, next to the least flip rate."""
 _MOST_FLIPS = 0.45
+"""At ½ the bits would say nothing, and every slope would vanish."""
 _SIGNIFICANT = 2.5
+"""Standard errors by which log v must exceed log τp for there to be noise. Chance does so once in 160."""
+_LEAST_OF_POWER, _LEAST_CURVATURE = 0.3, 1e-3
 _ROWS_A_SUM = 2048
 """Few enough to add up in float32."""
 
@@ -74,8 +81,7 @@ def _reply(
     bits, evidence, curvature, power = sums[0], sums[1], sums[2] / total, sums[3] / total
     flip_step = (1 - 2 * flip_rate) * sums[4] / (sums[5] + (1 - 2 * flip_rate) ** 2)
     learned = learn(Channel(flip_rate, noise), variance, int(bits), flip_step, sums[6], sums[7] + 1e-9)
-    # The curvature of a flipped bit is negative. The squared slope has the same mean, and never is.
-    return slopes, max(curvature, 0.3 * power, 1e-3) / len(p), evidence, learned.flip_rate, learned.noise
+    return slopes, kept_positive(curvature, power) / len(p), evidence, learned.flip_rate, learned.noise
 
 
 @inner
@@ -96,13 +102,22 @@ def _weigh_rows(y: Signs, p: Floats, precision: f32, flip_rate: f32, slopes: Flo
         slopes[i] = sign * hazard * precision
         bits, evidence = bits + heard, evidence + heard * log(f32(2) * likelihood)
         curvature, power = curvature + hazard * (hazard + t), power + hazard * hazard
-        # The gradients of log Z in the flip rate, and in the logarithm of the total variance.
+        # The scores in ε and log v. A bit's Fisher information is its squared score times its odds.
         by_flips, by_noise = inverse - f32(2) * heard, f32(-0.5) * t * hazard
         flip_score, flip_weight = flip_score + by_flips, flip_weight + odds * by_flips * by_flips
         noise_score, noise_weight = noise_score + by_noise, noise_weight + odds * by_noise * by_noise
     found = bits, evidence, curvature, power, flip_score, flip_weight, noise_score, noise_weight
     for k in range(len(found)):
         sums[k] += found[k]
+
+
+@inner
+def kept_positive(curvature: float, power: float) -> float:
+    """A flipped bit's curvature is negative. Σ ŝ² has the same expectation as the sum, and never is.
+
+    So a tuned share of that is its floor.
+    """
+    return max(curvature, _LEAST_OF_POWER * power, _LEAST_CURVATURE)
 
 
 @inner
@@ -114,7 +129,11 @@ def learn(
     noise_score: float,
     noise_information: float,
 ) -> Channel:
-    """A step of Fisher scoring for each. Noise counts only if it stands clear of chance."""
+    """A step of Fisher scoring for ε, and for log(τp + σ²).
+
+    A step may overshoot, so ε falls by at most 4 times, and the variance changes by at most e times. ε stays
+    above a hundredth of a flip in the frame, which keeps log Z finite.
+    """
     flip_rate = max(channel.flip_rate + flip_step, channel.flip_rate / 4, 0.01 / max(bits, 1))
     fitted = (variance + channel.noise) * math.exp(min(max(noise_score / noise_information, -1.0), 1.0))
     is_clear = math.log(fitted / variance) * math.sqrt(noise_information) > _SIGNIFICANT

@@ -1,4 +1,7 @@
-"""Known thresholds: bit i is 1 when z[i] / ρ > t[i]. They give back the scale that signs lose."""
+"""Known thresholds: bit i is 1 when z[i] / ρ > t[i]. They give back the scale that signs lose.
+
+This is the probit channel of `sign`, with p̂ − t in place of p̂ (Knudson, Saab and Ward, 2016, for the model).
+"""
 
 import numpy as np
 import scipy
@@ -11,7 +14,11 @@ from core.linear_maps.operator import Operator
 from core.linear_maps.philox import streams
 
 _DITHER_TAG = 4
-_MOST_ROWS_FITTED, _ROUGH_FLIP_RATE = 1 << 14, 1e-3
+"""The stream of the wire format that dither is drawn from."""
+_MOST_ROWS_FITTED = 1 << 14
+"""Enough for the norm to about a percent, and it is only a start."""
+_ROUGH_FLIP_RATE = 1e-3
+"""So that one stray bit cannot decide the norm."""
 
 
 def dither_thresholds(seed: int, m: int, dither: float) -> Floats:
@@ -33,7 +40,7 @@ class Thresholds:
         self._edges = np.clip(self._in_norms / self.unit, -1e6, 1e6).astype(np.float32)
 
     def rough_norm(self, y: Signs) -> tuple[float, float]:
-        """The likeliest if z were Gaussian, and the nats by which that beats a z of unbounded size."""
+        """The ν that maximises Σ log Φ(−y·t/ν), as if z ~ N(0, ν²), and the nats by which it beats ν = ∞."""
         rows = np.flatnonzero(y)
         rows = rows[:: 1 + len(rows) // _MOST_ROWS_FITTED]
         largest = float(np.abs(self._in_norms[rows]).max()) or 1.0

@@ -3,24 +3,24 @@
 The table names each solver without importing it, so that the API can read it without loading Numba.
 """
 
-from collections.abc import Generator
 from dataclasses import dataclass
 from functools import cache
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Literal, TypeAlias, TypeVar
+from typing import TYPE_CHECKING
 
 from core.arrays import Floats, Signs
+from core.options import Options as Options
 from core.results import Coefficients, StopReason
+from core.steps import Outcome as Outcome
+from core.steps import Steps as Steps
+from core.steps import as_part as as_part
+from core.steps import finish as finish
 
 if TYPE_CHECKING:
     from core.bit_rules import BitRule
     from core.linear_maps.system import System
-    from core.profiles.mixture import Mixture
 
 _load = cache(resolve_name)
-Outcome = TypeVar("Outcome")
-Steps: TypeAlias = Generator[float, None, Outcome]
-"""Work done in short slices: yields its progress from 0 to 1, then returns. To cancel, stop asking."""
 
 
 @dataclass(frozen=True)
@@ -47,30 +47,6 @@ ALGORITHMS = {
 }
 OPTIONS = frozenset().union(*(algorithm.options for algorithm in ALGORITHMS.values()))
 """Those that only some algorithms take."""
-
-
-@dataclass(frozen=True)
-class Options:
-    """`step` and `margin` are in the units of a unit-norm x and a Φ of unit mean square."""
-
-    algorithm: str = "bayes"
-    sparsity: int | None = None
-    max_iterations: int = 1000
-    keep: Literal["best", "last"] = "best"
-    project_to_sphere: bool = False
-    step: float | None = None
-    margin: float | None = None
-    known_support: tuple[int, ...] | None = None
-    folds: int = 0
-    profile_id: str | None = None
-    profile: "Mixture | None" = None
-    """What that id stands for, once a worker has fetched it."""
-    norm: float | None = None
-    """The frame's, since a profile knows the signal at its own scale."""
-    dither: float | None = None
-    thresholds_id: str | None = None
-    thresholds: Floats | None = None
-    """What either of those stands for, once a worker has made or fetched them."""
 
 
 @dataclass(frozen=True)
@@ -102,23 +78,3 @@ class Fit:
 def solve(system: "System", y: Signs, options: Options, rule: "BitRule") -> Steps[Fit]:
     steps: Steps[Fit] = _load(ALGORITHMS[options.algorithm].solver)(system, y, options, rule)
     return steps
-
-
-def as_part(steps: Steps[Outcome], start: float, end: float) -> Steps[Outcome]:
-    """The same work as a part of a larger one, whose progress it takes from `start` to `end`."""
-    while True:
-        try:
-            yield start + (end - start) * next(steps)
-        except StopIteration as stop:
-            outcome: Outcome = stop.value
-            return outcome
-
-
-def finish(steps: Steps[Outcome]) -> Outcome:
-    """Run every slice."""
-    while True:
-        try:
-            next(steps)
-        except StopIteration as end:
-            outcome: Outcome = end.value
-            return outcome

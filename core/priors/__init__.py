@@ -1,4 +1,8 @@
-"""What `bayes` may assume of a signal's coefficients. Each prior learns its parameters from the frame."""
+"""What `bayes` may assume of a signal's coefficients. Each prior learns its parameters from the frame.
+
+A prior is a denoiser, GAMP's input function. Its variances must have the mean τr·div x̂/n, since the Onsager
+term is made from them. For a posterior mean that holds of itself, and the other denoisers see to it.
+"""
 
 import math
 from collections.abc import Callable
@@ -6,7 +10,7 @@ from typing import NamedTuple, Protocol, cast
 
 from core.arrays import Floats
 from core.bases import Basis, Picture
-from core.decoders import Options
+from core.options import Options
 from core.priors.blocks import SIDE, BlockPrior
 from core.priors.patches import PatchPrior
 from core.priors.sparse import SparsePrior
@@ -16,7 +20,7 @@ from core.profiles.mixture import WIDTH, Mixture
 
 class Prior(Protocol):
     def denoise(self, view: Floats, noise: float) -> tuple[Floats, Floats]:
-        """The posterior means and variances of x, from view = x + N(0, noise). Learns as it goes."""
+        """x̂ and τx, from r̂ = x + N(0, τr), which are `view` and `noise`. Learns as it goes."""
 
     def is_plainly_right(self) -> bool:
         """Whether what it has seen leaves no reason to try the priors after it."""
@@ -25,16 +29,19 @@ class Prior(Protocol):
 class Candidate(NamedTuple):
     make: Callable[[Basis, Options], Prior]
     handicap: float = 0.0
-    """Nats by which a prior with more to learn must win."""
+    """Nats by which a prior with more to learn must win, since learning flatters its evidence. Tuned."""
     has_zeros: bool = False
     """Whether it offers what `SparsePrior` does, so that its answer can be refined."""
     enough: tuple[float, float] = math.inf, math.inf
-    """Iterations past which a costly prior gains nothing, on plain signs and on folded bits."""
+    """Iterations past which a costly prior gains nothing, on plain signs and on folded bits. Tuned."""
 
 
+_FIRST_DENSITY = 0.02
+"""Where EM starts if K is not given."""
 PRIORS = (
     Candidate(
-        lambda basis, asked: SparsePrior(basis.n, float(asked.sparsity or 0.02 * basis.n)), has_zeros=True
+        lambda basis, asked: SparsePrior(basis.n, float(asked.sparsity or _FIRST_DENSITY * basis.n)),
+        has_zeros=True,
     ),
     Candidate(
         lambda basis, asked: SpectrumPrior(basis.bands, wary=asked.folds > 0 or asked.thresholds is not None),

@@ -1,6 +1,13 @@
 """A constant beneath the signal, whatever its prior: x = Ψc + b·1/√n, where b is zero or Gaussian.
 
 Removing the mean of a few spikes leaves such a constant, and the result is then sparse in no basis.
+
+Let u be the constant's coefficients, and d = 1 − τx/τr the share of a change in r̂ that the inner prior leaves
+unexplained. Linearised about the last b̂, the residual e = r̂ − b̂u − ĉ gives a view of b itself:
+
+    b̂ + uᵀe / w = b + N(0, τr / w),  where w = Σ u²·d
+
+The Bernoulli–Gaussian denoiser of `sparse` is applied to that.
 """
 
 from functools import lru_cache
@@ -15,6 +22,7 @@ from core.priors import Prior
 from core.priors.sparse import shrink
 
 _CHANCE, _VARIANCE = 0.02, 0.1
+"""λ and s for b. Tuned, so that a signal with no baseline loses next to nothing."""
 
 
 @lru_cache(maxsize=16)
@@ -57,7 +65,7 @@ def _lay_on(
         earlier + np.float64(missed) / weight, noise / weight, _CHANCE, _VARIANCE
     )
     for j in range(len(rest)):
-        stiffness = max(f32(1) - variances[j] * precision, f32(0))
-        means[j] += (f32(earlier) + f32(level - earlier) * stiffness) * constant[j]
-        variances[j] += f32(variance) * stiffness * constant[j] * constant[j]
+        unexplained = max(f32(1) - variances[j] * precision, f32(0))
+        means[j] += (f32(earlier) + f32(level - earlier) * unexplained) * constant[j]
+        variances[j] += f32(variance) * unexplained * constant[j] * constant[j]
     return level, variance, activity

@@ -1,6 +1,9 @@
 """The prior for pictures: overlapping 8 × 8 blocks are each sparse in the DCT. It needs no training.
 
-Every block is shrunk, and the overlaps are averaged. A second pass takes its gains from the first's result.
+It is a denoiser with no p(x), used as in D-AMP (Metzler, Maleki and Baraniuk, 2016). In units of the noise,
+each block's coefficients c are scaled by a gain g, and the overlaps are averaged with weights 1/Σ g²
+(Guleryuz, 2007). A first pass is a smooth threshold, g = c⁶/(c⁶ + T³). A second is the Wiener filter
+g = ĉ²/(ĉ² + 1), where ĉ is the first one's result.
 """
 
 from collections.abc import Iterator
@@ -14,7 +17,11 @@ SIDE = 8
 _DCT = Cosine(SIDE).analyse(np.eye(SIDE, dtype=np.float32))
 _BLOCK_DCT = np.kron(_DCT, _DCT)
 _SHIFTS = [(down, (3 * down + along) % SIDE) for down in range(SIDE) for along in (0, 4)]
-_THRESHOLD, _NUDGE = 7.0, 0.05
+"""A quarter of the 64 shifts, spread evenly, for a quarter of the cost."""
+_THRESHOLD = 7.0
+"""T. Its root is near the 2.7 standard deviations at which BM3D thresholds."""
+_PROBE_STEP = 0.05
+"""In standard deviations of the noise: small beside those, and large beside float32's rounding."""
 
 
 class BlockPrior:
@@ -23,12 +30,14 @@ class BlockPrior:
         self._probe = np.sign(np.random.RandomState(0).randn(*shape)).astype(np.float32)
 
     def denoise(self, view: Floats, noise: float) -> tuple[Floats, Floats]:
-        """The variance is the noise times the slope, which a twin that sees a nudged view measures."""
+        """τx is τr times a Monte Carlo estimate of the divergence (Ramani, Blu and Unser, 2008)."""
         deviation = np.float32(noise**0.5)
         picture = self._basis.synthesise(view).reshape(self._shape) / deviation
-        own, twin = self._clean(picture), self._clean(picture + _NUDGE * self._probe)
-        slope = np.clip(np.mean(self._probe * (twin - own)) / _NUDGE, 1e-3, 0.95)
-        return self._basis.analyse(own.ravel() * deviation), np.full(len(view), noise * slope, np.float32)
+        own, perturbed = self._clean(picture), self._clean(picture + _PROBE_STEP * self._probe)
+        divergence = np.clip(np.mean(self._probe * (perturbed - own)) / _PROBE_STEP, 1e-3, 0.95)
+        return self._basis.analyse(own.ravel() * deviation), np.full(
+            len(view), noise * divergence, np.float32
+        )
 
     def is_plainly_right(self) -> bool:
         return False

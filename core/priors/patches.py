@@ -1,4 +1,12 @@
-"""A profile as a prior. Each patch is denoised under each component, and the overlaps are averaged."""
+"""A profile as a prior: each patch follows the Gaussian mixture Σ w_k·N(μ_k, Σ_k) (Zoran and Weiss, 2011).
+
+For a patch r̂ = x + N(0, τr), with G_k = Σ_k(Σ_k + τr)⁻¹:
+
+    π_k ∝ (w_k·N(r̂; μ_k, Σ_k + τr))^T        x̂_k = μ_k + G_k(r̂ − μ_k)        x̂ = Σ π_k·x̂_k
+    τr·∂x̂/∂r̂ = τr·Σ π_k·diag G_k + T·Var_π[x̂_k]
+
+The overlapping patches are then averaged under a taper.
+"""
 
 import numpy as np
 
@@ -6,7 +14,12 @@ from core.arrays import Floats
 from core.bases import Basis
 from core.profiles.mixture import WIDTH, Mixture, shares_of
 
-_STRIDE, _TEMPER, _PATCHES_AT_ONCE = 8, 0.5, 512
+_STRIDE = 8
+"""Each sample lies in eight patches. Tuned against time."""
+_TEMPER = 0.5
+"""T. Tuned: the mixture only approximates the signal, so its own π is too sure."""
+_PATCHES_AT_ONCE = 512
+"""Bounds the memory on a long frame."""
 _TAPER = np.hanning(WIDTH + 2)[1:-1].astype(np.float32)
 
 
@@ -37,7 +50,7 @@ class PatchPrior:
         return False
 
     def _denoise(self, patches: Floats, noise: np.float32) -> tuple[Floats, Floats]:
-        """The variances are the noise times the exact slope, as message passing needs, tempering included."""
+        """x̂ and τr·∂x̂/∂r̂, worked out along each component's principal axes."""
         mixture = self._mixture
         along = (self._flat_axes @ patches.T).reshape(len(mixture.axes), WIDTH, -1) - self._means_along
         precisions = 1 / (mixture.variances + noise)

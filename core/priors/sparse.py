@@ -1,4 +1,13 @@
-"""The prior for sparse signals: each coefficient is zero, or with a learned probability Gaussian."""
+"""The Bernoulli–Gaussian prior, for sparse signals: p(x) = (1 − λ)·δ(x) + λ·N(x; 0, s).
+
+λ is the `density`. Signs carry no scale, so the `slab` s is 1/(nλ), which gives x unit norm.
+From r̂ = x + N(0, τr), with the Wiener gain g = s/(s + τr):
+
+    π = 1 / (1 + (1 − λ)/λ · √(1 + s/τr) · exp(−g·r̂²/2τr))        the `activity`, P(x ≠ 0 | r̂)
+    x̂ = π·g·r̂          τx = π·(g·τr + (1 − π)(g·r̂)²)
+
+EM then sets λ to the mean of π, as in Vila and Schniter's EM-BG-AMP (2011).
+"""
 
 import math
 
@@ -8,7 +17,10 @@ from core.arrays import Floats
 from core.compiler import inner, kernel
 from core.elementary import exp, f32
 
-_MOST_DOUBT = 0.15
+_PLAIN_DOUBT, _PLAIN_DENSITY, _MOST_DOUBT = 0.12, 0.05, 0.15
+"""Tuned. Doubt is Σ π(1 − π) over the number that are active: small if the signal is truly sparse."""
+_TRIAL_STEPS = 6
+"""Of EM on one view, by which λ has nearly settled."""
 
 
 class SparsePrior:
@@ -26,12 +38,12 @@ class SparsePrior:
 
     def is_plainly_right(self) -> bool:
         """A signal that is only compressible leaves many coefficients in doubt."""
-        return self._doubt() < 0.12 and self.density < 0.05
+        return self._doubt() < _PLAIN_DOUBT and self.density < _PLAIN_DENSITY
 
     def may_suit(self, view: Floats, noise: float) -> bool:
         """Judged on the view that another prior ended with, for a small part of the cost of a solve."""
         trial = SparsePrior(len(view), self.density * len(view))
-        for _ in range(6):
+        for _ in range(_TRIAL_STEPS):
             trial.denoise(view, noise)
         return trial._doubt() < _MOST_DOUBT
 
@@ -41,6 +53,7 @@ class SparsePrior:
 
 @inner
 def _bounded(active: float, n: int) -> float:
+    """EM could not leave a λ of 0 or 1."""
     return min(max(active, 0.5) / n, 0.99)
 
 
@@ -59,7 +72,6 @@ def _denoise(view: Floats, noise: float, density: float, activity: Floats) -> tu
     """`shrink` in float32, so that it vectorises."""
     n = len(view)
     means, variances = np.empty(n, f32), np.empty(n, f32)
-    # Signs carry no scale, so the active coefficients' variance is the one that gives x unit norm.
     slab = 1 / (n * density)
     gain, odds_against = (
         f32(slab / (slab + noise)),

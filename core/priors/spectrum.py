@@ -1,9 +1,15 @@
-"""The prior for recordings, whose energy clusters in frequency, and in time across wavelet levels.
+"""A Gaussian scale mixture for recordings, whose energy clusters in frequency, and across wavelet levels.
 
-Coefficient j is Gaussian with variance u·exp(b·f_j). The features f_j are the logarithms of the mean
-energy around j, at several widths and in the wavelet levels above and below, with j itself left
-out. The factor u is drawn from a fixed grid, which gives heavy tails. Both b and the weights of the
-grid are learned from the frame.
+    x_j ~ N(0, u·exp(b·f_j)/n),  where u = u_k with probability w_k
+
+The features f_j are the logarithms of the mean energy E[x²] around j, at several widths and in the wavelet
+levels above and below, with j itself left out. The grid of u_k gives heavy tails, as in Portilla, Strela,
+Wainwright and Simoncelli (2003). With v_k the variance under u_k, and r̂ = x + N(0, τr):
+
+    π_k ∝ w_k·N(r̂; 0, v_k + τr)       g_k = v_k/(v_k + τr)       x̂ = E[g]·r̂       E[x²] = τr·E[g] + E[g²]·r̂²
+
+EM sets w_k to the mean of π_k. The exponents b take a step of Fisher scoring on Σ log p(r̂), whose score is
+Σ f·((E[g] − E[g²])·r̂²/τr − E[g])/2, and whose information is taken as Σ ffᵀ·E[g²]/2.
 """
 
 from functools import lru_cache
@@ -15,19 +21,28 @@ from core.compiler import inner, kernel
 from core.elementary import exp, f32, log
 
 _HALF_WIDTHS = (1, 3, 10, 40, 200)
+"""About evenly spaced in their logarithm, from one spectral line to a whole band."""
 _NEIGHBOURHOODS = len(_HALF_WIDTHS) + 1
 _FACTORS = (4.0 ** np.arange(-3, 4)).astype(np.float32)
+"""The grid of u: 18 dB either way, in steps of 6."""
 _EVEN = np.append(np.full(_NEIGHBOURHOODS, 1 / _NEIGHBOURHOODS), 0.0)
-_RIDGE = 10.0
-"""How firmly b is held to equal weights, in units of Fisher information."""
-_NUDGE = 0.02
+"""The b that predicts the geometric mean of the neighbourhoods' energies."""
+_RIDGE, _WARY_RIDGE = 10.0, 40.0
+"""How firmly b is held to that, in units of Fisher information. Tuned."""
+_WARY_SHARE, _WARY_FLOOR = 0.12, 0.3
+"""The weight of r̂² − τr in a wary prior's energies, and the least share of them that is kept. Tuned."""
+_PROBE_STEP = 0.02
+"""In standard deviations of the noise: small beside those, and large beside float32's rounding."""
 _RUN, _CLEARLY = 16, 6.0
-_WARY_RIDGE, _WARY_SHARE = 40.0, 0.12
+"""Coefficients in a group, and standard errors of the F ratio between groups that show clustering."""
 
 
 class SpectrumPrior:
-    """Weak stretches talk each other down to nothing, and the prior then overrates itself. That costs plain
-    signs little, but stalls folded ones. A `wary` prior mixes in the energy that the view itself shows."""
+    """Where the signal is weak, low energies predict lower variances, and so still lower energies.
+
+    τx then falls below the true error, which costs plain signs little, but stalls folded ones. A `wary` prior
+    therefore mixes in r̂² − τr, which is an unbiased estimate of x².
+    """
 
     def __init__(self, bands: tuple[int, ...], wary: bool = False) -> None:
         self._bands, self._wariness = np.array(bands), _WARY_SHARE if wary else 0.0
@@ -37,19 +52,19 @@ class SpectrumPrior:
         self._energies: list[Floats] = []
 
     def denoise(self, view: Floats, noise: float) -> tuple[Floats, Floats]:
-        # A coefficient raises its neighbours' variances, and they its own. Message passing must know
-        # of that echo, which has no formula, so a twin that sees a nudged view measures it.
-        nudge, view = _NUDGE * noise**0.5, np.asarray(view, f32)
-        nudged = view + nudge * self._probe
-        if not self._energies:
-            self._energies = [(v * v) ** 2 / (v * v + 6 * noise) + 0.02 * noise for v in (view, nudged)]
+        # x̂ depends on its neighbours' r̂ too, through the features, and that has no closed form. So the
+        # divergence is a Monte Carlo estimate, from a second run at r̂ + step·probe (Ramani et al., 2008).
+        step, view = _PROBE_STEP * noise**0.5, np.asarray(view, f32)
+        perturbed = view + step * self._probe
+        if not self._energies:  # a start that keeps r̂² only where that is well above the noise
+            self._energies = [(v * v) ** 2 / (v * v + 6 * noise) + 0.02 * noise for v in (view, perturbed)]
         features = np.empty((_NEIGHBOURHOODS + 1, len(view)), f32)
-        twin_gain, _, _ = self._shrink(nudged, noise, self._energies[1], features)
+        perturbed_gain, _, _ = self._shrink(perturbed, noise, self._energies[1], features)
         gain, squared_gain, shares = self._shrink(view, noise, self._energies[0], features)
         # EM for the grid's weights, and a step of Fisher scoring for b.
         self._weights = (shares + f32(0.1)) / len(view)
         _learn(self._exponents, self._ridge, features, view, noise, gain, squared_gain)
-        return _moments(view, noise, gain, self._energies[0], self._probe, twin_gain, nudge)
+        return _moments(view, noise, gain, self._energies[0], self._probe, perturbed_gain, step)
 
     def is_plainly_right(self) -> bool:
         return False
@@ -60,7 +75,7 @@ class SpectrumPrior:
         """Updates the `energies`, and fills in the `features`."""
         if self._wariness:
             shown = view * view - noise
-            np.maximum(energies + self._wariness * (shown - energies), 0.3 * energies, out=energies)
+            np.maximum(energies + self._wariness * (shown - energies), _WARY_FLOOR * energies, out=energies)
         _describe(energies, self._bands, features)
         return _posterior(view, noise, features, self._exponents, self._weights, energies)
 
@@ -82,7 +97,7 @@ def _probe(n: int) -> Floats:
 def _posterior(
     view: Floats, noise: float, features: Floats, exponents: Floats, weights: Floats, energies: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """E[gain], E[gain²] and each factor's total share. A gain is what takes a view to its mean."""
+    """E[g], E[g²], and Σ π_k for each k. Updates the `energies` to E[x²]."""
     n, one = len(view), f32(1)
     # `ratios` are the variances before the factor, and `power` the squared views, both over the noise.
     ratios, power, total = np.zeros(n, f32), np.empty(n, f32), np.zeros(n, f32)
@@ -115,18 +130,24 @@ def _posterior(
 
 @kernel
 def _moments(
-    view: Floats, noise: float, gain: Floats, energies: Floats, probe: Floats, twin_gain: Floats, nudge: float
+    view: Floats,
+    noise: float,
+    gain: Floats,
+    energies: Floats,
+    probe: Floats,
+    perturbed_gain: Floats,
+    step: float,
 ) -> tuple[Floats, Floats]:
-    """The means, and the variances raised to what the twin's response calls for."""
+    """The means, and the variances raised, by up to 3 times, until they sum to τr times the divergence."""
     means, variances, total, response = np.empty_like(view), np.empty_like(view), f32(0), f32(0)
     for j in range(len(view)):
         means[j] = gain[j] * view[j]
         variances[j] = max(energies[j] - means[j] * means[j], f32(noise) * gain[j])
         total += variances[j]
-        response += probe[j] * (twin_gain[j] - gain[j]) * view[j] + f32(nudge) * twin_gain[j]
-    echo = f32(min(max(float(response / total) * noise / nudge, 1.0), 3.0))
+        response += probe[j] * (perturbed_gain[j] - gain[j]) * view[j] + f32(step) * perturbed_gain[j]
+    excess = f32(min(max(float(response / total) * noise / step, 1.0), 3.0))
     for j in range(len(view)):
-        variances[j] *= echo
+        variances[j] *= excess
     return means, variances
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from core.arrays import Floats
-from core.decoders import Steps
 from core.errors import InvalidInputError
 from core.profiles.mixture import WIDTH, Mixture, shares_of
+from core.steps import Steps
 
 FEWEST_SAMPLES = 2048
 _MOST_PATCHES, _MOST_COMPONENTS, _PATCHES_A_COMPONENT = 24_000, 28, 500

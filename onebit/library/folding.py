@@ -40,9 +40,9 @@ def by_trial(
 ) -> int:
     """The number near `start` that comes back best and does not stall the decoder. Never worse than none."""
     from core.bases import AUTO, choices
-    from core.basis_search import suits_best
     from core.bits import PackedSigns
     from core.decoders import Options, finish
+    from core.judging.basis_search import suits_best
     from core.reconstruct import reconstruct
     from core.theory import snr_db
 

@@ -1,13 +1,20 @@
 import os
+import shutil
 import sys
 
 import numpy as np
 import pytest
 
 from core.elementary import exp, log
+from tests.support.cluster import ROOT
 from tests.support.tools import run
 
 _CALL = "from core.decoders.biht.losses import pull; print(pull(1, -2.0))"
+_NAMES = """
+from core.bit_rules import folds, sign
+from core.decoders.biht import losses
+print(*(each.py_func.__qualname__ for each in (sign.weigh_bit, folds._reply, losses.pull)))
+"""
 
 
 @pytest.mark.parametrize(("pattern", "content"), [("*.nbi", b""), ("*.nbc", b""), ("*.nbi", bytes(99))])
@@ -27,6 +34,18 @@ def test_with_nowhere_to_write_it_compiles_at_every_start():
         "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
     }
     assert run(sys.executable, "-c", _CALL, env=os.environ | nowhere) == "2.0\n"
+
+
+def test_an_edit_recompiles_only_the_kernels_that_may_call_it(tmp_path):
+    shutil.copytree(ROOT / "core", tmp_path / "core", ignore=shutil.ignore_patterns("__pycache__"))
+
+    def cache_names():
+        return run(sys.executable, "-c", _NAMES, cwd=tmp_path).split()
+
+    before = cache_names()
+    with (tmp_path / "core/elementary.py").open("a") as file:
+        file.write("# an edit\n")
+    assert [old != new for old, new in zip(before, cache_names(), strict=True)] == [True, True, False]
 
 
 def test_the_elementary_functions_agree_with_libm():

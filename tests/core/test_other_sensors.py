@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from core import scale
 from core.bit_rules.thresholds import Thresholds, dither_thresholds
+from core.judging import scale
 from core.linear_maps import GENERATORS, generate
 from core.simulation import sparse_signal
 from onebit import RequestError, decode, measure

@@ -71,7 +71,8 @@ def test_an_idle_radio_sensor_that_reboots_sends_new_frames_with_the_same_bytes(
 
 def test_a_radio_may_start_afresh_for_every_frame_within_its_wait():
     sent = [
-        arrival(0, heard=START + 30 * at + 10, offset=at)._replace(piece=Piece(0, 4, 4), wait=60) for at in range(3)
+        arrival(0, heard=START + 30 * at + 10, offset=at)._replace(piece=Piece(0, 4, 4), wait=60)
+        for at in range(3)
     ]
     assert starts_of(sent) == [0, 30, 60]
 

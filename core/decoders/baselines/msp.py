@@ -10,9 +10,11 @@ import numpy as np
 
 from core.arrays import Floats, Indices, Signs
 from core.bit_rules import BitRule
-from core.decoders import Fit, Options, Steps
+from core.decoders import Fit
 from core.decoders.baselines.sparse_vectors import as_coefficients, largest, on_sphere, pruned
 from core.linear_maps.system import System
+from core.options import Options
+from core.steps import Steps
 
 _DESCENTS, _PATIENCE, _MOST_ENTRIES = 40, 5, 1 << 23
 _WORTHWHILE, _NEGLIGIBLE = 0.95, 1e-4

@@ -10,9 +10,11 @@ import numpy as np
 
 from core.arrays import Floats, Signs
 from core.bit_rules import BitRule
-from core.decoders import Fit, Options, Steps
+from core.decoders import Fit
 from core.decoders.baselines.sparse_vectors import as_coefficients, on_sphere, pruned
 from core.linear_maps.system import System
+from core.options import Options
+from core.steps import Steps
 
 _STAGES, _STEPS_A_STAGE = 6, 40
 _FIRST_PENALTY, _GROWTH = 8.0, 2.0

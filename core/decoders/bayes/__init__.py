@@ -1,9 +1,18 @@
-"""A decoder that is told neither K nor the flip rate: message passing with learned parameters.
+"""A decoder that is told neither K nor the flip rate: approximate message passing with learned parameters.
 
-Three parts take turns. The *bit rule* says what each bit implies about its measurement. The *prior*
-says what a noisy view implies about each coefficient. The *coupling* carries messages between the
-two through A, leaving out what each receiver said itself, so that every prediction of a bit is a
-leave-one-out prediction and their total is a cross-validation score.
+The model is x ~ p(x), z = Ax, and y ~ p(y | z). Each iteration (`passing`) has three parts:
+
+    part       is given                  and returns                                in GAMP's words
+    bit rule   z ~ N(p̂, τp)              ŝ = ∂ log Z/∂p̂, and τs = mean of −∂ŝ/∂p̂     the output function
+    prior      r̂ = x + N(0, τr)          x̂ = E[x | r̂], and τx = Var[x | r̂]          the input function
+    coupling   ŝ and τs, or x̂ and τx     r̂ and τr, or p̂ and τp                      the two linear steps
+
+Here Z = ∫ p(y | z) N(z; p̂, τp) dz. In the code, r̂ and τr are `view` and `noise`; p̂ and τp are `p` and
+`variance`; and ŝ and τs are `slopes` and `curvature`.
+
+Every message is extrinsic: it leaves out what its receiver said. So Z is a leave-one-out prediction of its
+bit, and Σ log 2Z, the `evidence`, is a cross-validation score by which priors and bases are compared.
 
 Units: A has unit mean square and x is near unit norm, so a measurement has a variance near 1.
+A constant that is called tuned was set by trial, on synthetic signals and the data that PyWavelets ships.
 """

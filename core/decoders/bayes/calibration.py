@@ -16,11 +16,13 @@ from core.decoders.bayes.passing import Posterior
 from core.linear_maps.system import System
 
 _IMPLAUSIBLE_NATS = 5.0
+"""A variance whose evidence is this far below the best has under 1% of its weight."""
 _FEW = 5.0
+"""Measurements. An error that should flip this many is missed with a probability of e⁻⁵."""
 
 
 def hidden_variance(system: System, y: Signs, posterior: Posterior, rule: BitRule) -> float:
-    """Each of two looks sees what the other misses.
+    """The larger of two estimates: from the fit Ax̂, and from the leave-one-out predictions p̂.
 
     The fit flatters an estimate with many parameters. The left-out predictions are vague for one with few.
     """
@@ -36,7 +38,7 @@ def hidden_variance(system: System, y: Signs, posterior: Posterior, rule: BitRul
 
 
 def _excess(y: Signs, p: Floats, own: float, channel: Channel, rule: BitRule) -> float:
-    """What p misses by beyond its own variance: the mean over all sizes that the bits allow."""
+    """What p misses by beyond its own variance: its posterior mean, on a grid of doublings."""
     sizes, scores = [own], [rule.reply(y, p, own, channel).evidence]
     while sizes[-1] < 4 and scores[-1] > max(scores) - _IMPLAUSIBLE_NATS:
         sizes.append(2 * sizes[-1])

@@ -1,4 +1,4 @@
-"""Ways to carry messages through A, each right for one kind of matrix."""
+"""The linear steps of message passing: GAMP's for a matrix of independent entries, else VAMP's."""
 
 import math
 from typing import Protocol
@@ -10,18 +10,21 @@ from core.bit_rules import Reply
 from core.linear_maps.system import System
 
 _DAMPING = 0.7
+"""The weight of each new message. Tuned: undamped, short frames and learned parameters oscillate."""
 _NEGLIGIBLE = 0.1
 """Of the slopes' root mean square. Those below it hold about a thousandth of their energy."""
+_MOST_ALPHA, _MOST_BETA = 0.99, 0.999
+"""An extrinsic message divides by one less a divergence, which must therefore stay below 1."""
 
 
 class Coupling(Protocol):
     rows: int
 
     def view(self, reply: Reply) -> tuple[Floats, float]:
-        """From the bits' reply to the last prediction: x plus white noise, and that noise's variance."""
+        """r̂ and τr, such that r̂ = x + N(0, τr), from the bits' reply to the last prediction."""
 
     def predict(self, means: Floats, variance: float) -> tuple[Floats, float]:
-        """From the posterior of x and its total variance: Ax, and the variance of each entry."""
+        """p̂ and τp, such that Ax = p̂ + N(0, τp), from x̂ and Σ τx."""
 
 
 def make_coupling(system: System) -> Coupling:
@@ -31,38 +34,53 @@ def make_coupling(system: System) -> Coupling:
 
 
 class IndependentCoupling:
-    """Generalised approximate message passing (Rangan, 2011), for a matrix of independent entries."""
+    """GAMP with scalar variances: Algorithm 2 of Rangan, "Generalized Approximate Message Passing for
+    Estimation with Random Linear Mixing" (2011). For entries of unit mean square its linear steps are
+
+        τr = 1 / (m·τs)     r̂ = x̄ + τr·Aᵀŝ
+        τp = Σ τx           p̂ = Ax̂ − τp·ŝ
+
+    ŝ and τs are damped, and x̄ is x̂ damped alike (Schniter and Rangan, 2015).
+    """
 
     def __init__(self, system: System) -> None:
         self.rows = system.m
         self._system = system
-        self._means: Floats = np.zeros(system.n, np.float32)
-        self._slopes: Floats = np.zeros(system.m, np.float32)
-        self._curvature = 0.0
+        self._x_bar: Floats = np.zeros(system.n, np.float32)
+        self._s_hat: Floats = np.zeros(system.m, np.float32)
+        self._tau_s = 0.0
 
     def view(self, reply: Reply) -> tuple[Floats, float]:
-        damping = _DAMPING if self._curvature else 1.0
-        self._slopes += damping * (reply.slopes - self._slopes)
-        self._curvature += damping * (reply.curvature - self._curvature)
-        noise = 1 / (self.rows * self._curvature)
-        return self._means + noise * self._system.adjoint(_that_matter(self._slopes)), noise
+        damping = _DAMPING if self._tau_s else 1.0
+        self._s_hat += damping * (reply.slopes - self._s_hat)
+        self._tau_s += damping * (reply.curvature - self._tau_s)
+        tau_r = 1 / (self.rows * self._tau_s)
+        return self._x_bar + tau_r * self._system.adjoint(_that_matter(self._s_hat)), tau_r
 
     def predict(self, means: Floats, variance: float) -> tuple[Floats, float]:
-        self._means += _DAMPING * (means - self._means)
-        return self._system.forward(means) - variance * self._slopes, variance
+        self._x_bar += _DAMPING * (means - self._x_bar)
+        onsager = variance * self._s_hat  # takes each bit's own influence on x̂ out of its prediction
+        return self._system.forward(means) - onsager, variance
 
 
 def _that_matter(slopes: Floats) -> Floats:
-    """Most bits are soon foretold, and their rows need not be read."""
+    """Most bits are soon predicted with certainty, and their rows need not be read."""
     return slopes * (np.abs(slopes) > _NEGLIGIBLE * math.sqrt(float(slopes @ slopes) / len(slopes)))
 
 
 class SpectralCoupling:
-    """Vector approximate message passing (Schniter, Rangan and Fletcher, 2016).
+    """VAMP for the generalised linear model: Algorithm 2 of Schniter, Rangan and Fletcher (2016).
 
-    It solves the linear step exactly, from the eigenvalues of ΦᵀΦ, so Φ need not look Gaussian. A
-    Hadamard matrix is taken with its last block whole and the extra rows silent, which makes ΦᵀΦ a
-    multiple of the identity.
+    Index 1 marks what goes to the prior (r₁, precision γ₁) and the bit rule (p₁, precision τ₁). Index 2 marks
+    what goes to the LMMSE step, which is solved exactly, so that Φ need not look Gaussian:
+
+        x̂₂ = r₂ + (ΦᵀΦ + γ₂/τ₂)⁻¹ Φᵀ(p₂ − Φr₂)        ẑ₂ = Φx̂₂
+
+    An estimate x̂ that was made from (r, γ), with divergence α, gives the extrinsic message
+    r′ = (x̂ − αr) / (1 − α), with γ′ = γ(1 − α) / α. For z, the same letters are p, τ and β.
+
+    r₂ is kept in the signal's own domain, which an orthonormal basis allows. A Hadamard matrix is taken with
+    its last block whole and the extra rows unobserved, which makes ΦᵀΦ a multiple of the identity.
     """
 
     def __init__(self, system: System) -> None:
@@ -70,50 +88,49 @@ class SpectralCoupling:
         self._adjoint, self._spectrum = phi.adjoint, phi.spectrum
         self.rows = system.tight.rows if system.tight else phi.m
         self._forward = (system.tight or phi).forward
-        # Each side's message is a mean and a precision. The signal's is kept in its own domain.
-        self._signal: Floats = np.zeros(self._n, np.float32)
-        self._signal_precision = float(self._n)
-        self._bits: Floats = np.zeros(self.rows, np.float32)
-        self._bits_precision = 0.0
-        self._pulled_back = self._signal
-        self._prediction: tuple[Floats, float] = (self._bits, 1.0)
-        self._view: tuple[Floats, float] = (self._signal, 1.0)
+        self._r2: Floats = np.zeros(self._n, np.float32)
+        self._gamma2 = float(self._n)
+        self._p2: Floats = np.zeros(self.rows, np.float32)
+        self._tau2 = 0.0
+        self._adjoint_of_p2 = self._r2
+        # Each with its variance, 1/τ₁ or 1/γ₁.
+        self._p1: tuple[Floats, float] = (self._p2, 1.0)
+        self._r1: tuple[Floats, float] = (self._r2, 1.0)
 
     def view(self, reply: Reply) -> tuple[Floats, float]:
-        p, variance = self._prediction
-        curvature = min(reply.curvature, 0.99 / variance)
-        precision = curvature / (1 - curvature * variance)
-        damping = _DAMPING if self._bits_precision else 1.0
-        self._bits_precision += damping * (precision - self._bits_precision)
-        share = damping * precision / self._bits_precision
-        self._bits = self._bits + share * (p + reply.slopes / curvature - self._bits)
-        self._pulled_back = self._adjoint(self._bits)
-        correction, learned = self._solve()
-        noise = (1 - learned) / (learned * self._signal_precision)
-        self._view = self._system.analyse(self._signal + correction / learned), noise
-        return self._view
+        # The bit rule has ẑ₁ = p₁ + ŝ/τ₁ and β₁ = 1 − τs/τ₁. So p₂ = p₁ + ŝ/τs, and τ₂ = τs/β₁.
+        p1, variance = self._p1
+        tau_s = min(reply.curvature, _MOST_ALPHA / variance)
+        tau2 = tau_s / (1 - tau_s * variance)
+        damping = _DAMPING if self._tau2 else 1.0  # of the natural parameters, τ₂ and τ₂p₂
+        self._tau2 += damping * (tau2 - self._tau2)
+        self._p2 = self._p2 + damping * tau2 / self._tau2 * (p1 + reply.slopes / tau_s - self._p2)
+        self._adjoint_of_p2 = self._adjoint(self._p2)
+        step, one_less_alpha2 = self._lmmse()
+        r1 = self._system.analyse(self._r2 + step / one_less_alpha2)
+        self._r1 = r1, (1 - one_less_alpha2) / (one_less_alpha2 * self._gamma2)
+        return self._r1
 
     def predict(self, means: Floats, variance: float) -> tuple[Floats, float]:
-        view, noise = self._view
-        kept = min(variance / (self._n * noise), 0.99)
-        signal = self._system.synthesise((means - kept * view) / (1 - kept))
-        own_variance = noise * kept / (1 - kept)
-        self._signal = self._signal + _DAMPING * (signal - self._signal)
-        self._signal_precision = 1 / (_DAMPING * own_variance + (1 - _DAMPING) / self._signal_precision)
-        correction, learned = self._solve()
-        echo = min(learned * self._n / self.rows, 0.999)
-        p = (self._forward(self._signal + correction) - echo * self._bits) / (1 - echo)
-        self._prediction = p, echo / ((1 - echo) * self._bits_precision)
-        return self._prediction
+        r1, noise = self._r1
+        alpha1 = min(variance / (self._n * noise), _MOST_ALPHA)  # γ₁ times the mean of τx
+        r2 = self._system.synthesise((means - alpha1 * r1) / (1 - alpha1))
+        r2_variance = noise * alpha1 / (1 - alpha1)
+        self._r2 = self._r2 + _DAMPING * (r2 - self._r2)
+        self._gamma2 = 1 / (_DAMPING * r2_variance + (1 - _DAMPING) / self._gamma2)
+        step, one_less_alpha2 = self._lmmse()
+        beta2 = min(one_less_alpha2 * self._n / self.rows, _MOST_BETA)
+        p1 = (self._forward(self._r2 + step) - beta2 * self._p2) / (1 - beta2)
+        self._p1 = p1, beta2 / ((1 - beta2) * self._tau2)
+        return self._p1
 
-    def _solve(self) -> tuple[Floats, float]:
-        """The least-squares change to the signal's mean, and the share of its variance that this removes."""
-        ridge = self._signal_precision / self._bits_precision
-        if self._spectrum is None:
-            return (self._pulled_back - self.rows * self._signal) / (self.rows + ridge), self.rows / (
-                self.rows + ridge
-            )
+    def _lmmse(self) -> tuple[Floats, float]:
+        """x̂₂ − r₂, and 1 − α₂, which is the mean of λ / (λ + γ₂/τ₂) over the n eigenvalues λ of ΦᵀΦ."""
+        ridge = self._gamma2 / self._tau2
+        if self._spectrum is None:  # every eigenvalue is the number of rows
+            residual = self._adjoint_of_p2 - self.rows * self._r2
+            return residual / (self.rows + ridge), self.rows / (self.rows + ridge)
         values, vectors = self._spectrum
-        residual = vectors @ self._pulled_back - values * (vectors @ self._signal)
-        learned = float(np.sum(values / (values + ridge))) / self._n
-        return (residual / (values + ridge)) @ vectors, min(learned, 1 - 1e-6)
+        residual = vectors @ self._adjoint_of_p2 - values * (vectors @ self._r2)
+        one_less_alpha2 = float(np.sum(values / (values + ridge))) / self._n
+        return (residual / (values + ridge)) @ vectors, min(one_less_alpha2, 1 - 1e-6)

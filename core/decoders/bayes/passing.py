@@ -1,4 +1,4 @@
-"""The loop that passes messages until they settle."""
+"""The loop that GAMP and VAMP share: input function, linear step, output function, linear step."""
 
 import math
 from collections.abc import Generator
@@ -15,9 +15,14 @@ from core.priors import Prior
 from core.results import StopReason
 
 _PATIENCE, _CLIMBING_PATIENCE = 8, 12
-"""Iterations to go on for once the bits are no longer being predicted any better."""
+"""Iterations to go on for once the evidence has stopped rising. Tuned: folded bits pause between levels."""
 _FASTEST_CLIMB = 2.5
-"""The most that the variance may fall in an iteration. If it outruns the error, rows wake too soon."""
+"""The most by which τp may fall in an iteration. Tuned: once τp is below the true error, a fine folded row
+is read in the wrong cell."""
+_FIRST_FLIP_RATE = 0.02
+"""Any small rate will do, since it is learned. Above zero, no one bit can overrule the rest."""
+_MOST_ENERGY = 1e6
+"""E‖x‖² is about 1. This far from it, either way, the iteration has diverged."""
 
 
 @dataclass(frozen=True)
@@ -30,8 +35,9 @@ class Posterior:
     iterations: int
     stop_reason: StopReason
     prediction: tuple[Floats, float] | None = None
-    """Of each measurement from all the other bits, and its variance."""
+    """p̂ and τp: each measurement as all the other bits predict it."""
     view: tuple[Floats, float] | None = None
+    """r̂ and τr."""
 
 
 def pass_messages(
@@ -43,21 +49,21 @@ def pass_messages(
     rule: BitRule = SIGN,
     allows_noise: bool = True,
 ) -> Generator[None, None, Posterior]:
-    """Iterate until the means move by less than `tolerance` times their variance. Yields after each."""
+    """Iterates until ‖Δx̂‖² < tolerance · Σ τx, or the evidence stops rising. Yields after each iteration."""
     patience = _CLIMBING_PATIENCE if rule.climbs else _PATIENCE
     coupling = make_coupling(system)
     means = np.zeros(system.n, np.float32)
     prediction: tuple[Floats, float] = np.zeros(coupling.rows, np.float32), 1.0
-    answer = rule.reply(y, *prediction, Channel(flip_rate=0.02, noise=0.0))
+    answer = rule.reply(y, *prediction, Channel(_FIRST_FLIP_RATE, noise=0.0))
     best = now = Posterior(means, means + 1 / system.n, answer.learned, -math.inf, 0, "max_iterations")
     for iteration in range(1, most_iterations + 1):
         means, variances = prior.denoise(*(view := coupling.view(answer)))
         variance, change = float(variances.sum()), means - now.means
-        if not 1e-6 < variance + float(means @ means) < 1e6:
+        if not 1 / _MOST_ENERGY < variance + float(means @ means) < _MOST_ENERGY:
             return replace(best, iterations=iteration, stop_reason="diverged")
         channel = answer.learned if allows_noise else answer.learned._replace(noise=0.0)
-        p, spread = coupling.predict(means, max(variance, 1e-15))
-        prediction = p, max(spread, prediction[1] / _FASTEST_CLIMB if rule.climbs else 0.0)
+        p, tau_p = coupling.predict(means, max(variance, 1e-15))
+        prediction = p, max(tau_p, prediction[1] / _FASTEST_CLIMB if rule.climbs else 0.0)
         answer = rule.reply(y, *prediction, channel)
         now = Posterior(
             means, variances, answer.learned, answer.evidence, iteration, "max_iterations", prediction, view

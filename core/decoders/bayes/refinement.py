@@ -1,9 +1,15 @@
-"""A closer look at a sparse estimate, on the few columns and rows that still matter.
+"""Expectation propagation (Minka, 2001) for a sparse estimate, on the columns and rows that still matter.
 
-Message passing gives every measurement the same variance. That is crude when only a few dozen bits
-lie near enough to zero to say anything. Here the coefficients that are surely active get a full
-covariance, by expectation propagation (Minka, 2001), and the doubtful ones are judged with the sure
-ones integrated out.
+Message passing gives every measurement the same variance. That is crude when only a few dozen bits lie near
+enough to an edge to say anything. Here the coefficients that are surely active get a full covariance. Each
+bit's likelihood is replaced by a Gaussian site, exp(ν̃z − τ̃z²/2), and each sweep updates all sites at once:
+
+    posterior   Σ = (BᵀWB + I/slab)⁻¹ and μ = ΣBᵀν̃, for the sure columns B, with W = diag τ̃
+    cavity      z's marginal with its own site divided out
+    site        the one that gives cavity × site the mean and variance of cavity × likelihood
+
+These are equations 3.53, 3.56 and 3.59 of Rasmussen and Williams, "Gaussian Processes for Machine Learning"
+(2006). The doubtful coefficients take GAMP's steps, with the sure ones integrated out.
 """
 
 import math
@@ -21,13 +27,18 @@ from core.priors.baseline import OnBaseline
 from core.priors.sparse import SparsePrior, shrink
 
 _SURE = 0.98
+"""The posterior probability of being active, above which a coefficient is treated as plainly Gaussian."""
 _DOUBTFUL_COLUMNS = 24
+"""The next largest, beside half as many as are sure, among which a missed coefficient may lie. Tuned."""
 _NEAR = 6.0
-"""Standard deviations from zero within which a measurement can still move the estimate."""
-_MOST_ENTRIES = 1 << 24
-_MOST_WORK = 1 << 22
-_SWEEPS = 24
+"""Standard deviations from an edge within which a measurement can still move the estimate."""
+_MOST_ENTRIES, _MOST_WORK = 1 << 24, 1 << 22
+"""Of the columns, and products in a sweep. With more, one variance for all rows is nearly right anyway."""
+_SWEEPS, _SWEEPS_OF_SITES_ALONE = 24, 3
 _ROW_DAMPING, _COLUMN_DAMPING = 0.5, 0.25
+"""Tuned. Parallel updates oscillate, so they are damped, and the last half of the sweeps are averaged."""
+_MOST_SHRINKAGE = 0.99
+"""Of a cavity's variance by one bit, so that its site's precision stays finite."""
 
 
 def refine(
@@ -99,16 +110,21 @@ def _propagate(
     """
     width, rows = columns.shape
     slab, length = 1 / (n * density), math.sqrt(_dot(x, x))
-    # Each bit's factor is approximated by exp(shift·z − precision·z²/2).
-    precisions, shifts = np.zeros(rows), np.zeros(rows)
+    precisions, shifts = np.zeros(rows), np.zeros(rows)  # the sites' τ̃ and ν̃
+    # `rest` is the doubtful columns' part of z. The sure columns see the sites with that integrated out.
     rest, rest_variances, slopes = np.zeros(rows), np.zeros(rows), np.zeros(rows)
-    weights, pulls, z, z_variances = np.zeros(rows), np.zeros(rows), np.zeros(rows), np.zeros(rows)
+    sure_precisions, sure_shifts, z, z_variances = (
+        np.zeros(rows),
+        np.zeros(rows),
+        np.zeros(rows),
+        np.zeros(rows),
+    )
     white, mean_x, mean_variances = np.empty((sure, rows)), np.zeros(width), np.zeros(width)
     for j in range(width):
         _add(z, x[j], columns[j])
     for i in range(rows):
-        precisions[i], shifts[i], _ = _fit_factor(z[i], edges[i], variances.sum(), channel)
-    claimed, overstated, has_scale = 1e-9, 0.0, _dot(edges, edges) > 0
+        precisions[i], shifts[i], _ = _fit_site(z[i], edges[i], variances.sum(), channel)
+    total_precision, negative_precision, has_scale = 1e-9, 0.0, _dot(edges, edges) > 0
     for sweep in range(_SWEEPS):
         rest[:], rest_variances[:] = 0, 0
         for j in range(sure, width):
@@ -117,10 +133,13 @@ def _propagate(
                 rest[i] += x[j] * column[i]
                 rest_variances[i] += variances[j] * column[i] ** 2
         for i in range(rows):
-            rest[i] -= rest_variances[i] * slopes[i]
-            blur = 1 / (1 + precisions[i] * rest_variances[i])
-            weights[i], pulls[i] = precisions[i] * blur, (shifts[i] - precisions[i] * rest[i]) * blur
-        _solve_sure(columns, weights, pulls, slab, white, x[:sure], variances[:sure])
+            rest[i] -= rest_variances[i] * slopes[i]  # the Onsager term
+            widening = 1 / (1 + precisions[i] * rest_variances[i])
+            sure_precisions[i], sure_shifts[i] = (
+                precisions[i] * widening,
+                (shifts[i] - precisions[i] * rest[i]) * widening,
+            )
+        _solve_sure(columns, sure_precisions, sure_shifts, slab, white, x[:sure], variances[:sure])
         z[:], z_variances[:] = 0, 0
         for k in range(sure):
             _add(z, x[k], columns[k])
@@ -131,43 +150,49 @@ def _propagate(
             _add(mean_x, share, x)
             _add(mean_variances, share * share * _SWEEPS / 2, variances)
         for i in range(rows):
-            slopes[i] = pulls[i] - weights[i] * z[i]
-            without = 1 / max(1 - weights[i] * z_variances[i], 1e-3)
-            p = (z[i] - z_variances[i] * pulls[i]) * without + rest[i]
-            precision, shift, lost = _fit_factor(
-                p, edges[i], z_variances[i] * without + rest_variances[i], channel
+            slopes[i] = sure_shifts[i] - sure_precisions[i] * z[i]
+            cavity_scale = 1 / max(1 - sure_precisions[i] * z_variances[i], 1e-3)
+            p = (z[i] - z_variances[i] * sure_shifts[i]) * cavity_scale + rest[i]
+            precision, shift, negative = _fit_site(
+                p, edges[i], z_variances[i] * cavity_scale + rest_variances[i], channel
             )
-            claimed, overstated = claimed + precision, overstated + lost
+            total_precision, negative_precision = total_precision + precision, negative_precision + negative
             precisions[i] += _ROW_DAMPING * (precision - precisions[i])
             shifts[i] += _ROW_DAMPING * (shift - shifts[i])
-        for j in range(sure, width if sweep >= 3 else 0):
-            noise = 1 / _information(columns[j], weights, white, z)
+        for j in range(sure, width if sweep >= _SWEEPS_OF_SITES_ALONE else 0):
+            noise = 1 / _information(columns[j], sure_precisions, white, z)
             mean, variance, _ = shrink(x[j] + noise * _dot(columns[j], slopes), noise, density, slab)
             x[j] += _COLUMN_DAMPING * (mean - x[j])
             variances[j] += _COLUMN_DAMPING * (variance - variances[j])
-    return mean_x, mean_variances / max(1 - overstated / claimed, 0.3)
+    return mean_x, mean_variances / max(1 - negative_precision / total_precision, 0.3)
 
 
 @inner
-def _fit_factor(p: float, edge: float, variance: float, channel: Channel) -> tuple[float, float, float]:
-    """The Gaussian factor that moves the prediction N(p, variance) as the bit does.
+def _fit_site(p: float, edge: float, variance: float, channel: Channel) -> tuple[float, float, float]:
+    """τ̃ and ν̃ of the site that moves the cavity N(p, variance) as the bit does.
 
     A bit that may be flipped can call for a negative precision. That is left out, to keep the
-    covariance valid, and returned last, so that the reported variances can own up to it.
+    covariance valid, and returned last, so that the reported variances can be raised for it.
     """
-    _, slope, bend = weigh_bit(p - edge, variance + channel.noise, channel.flip_rate)
-    bend, lost = min(max(bend, 0.0), 0.99 / variance), max(-bend, 0.0)
-    precision = bend / (1 - bend * variance)
-    return precision, precision * p + slope / (1 - bend * variance), lost
+    _, slope, curvature = weigh_bit(p - edge, variance + channel.noise, channel.flip_rate)
+    curvature, negative = min(max(curvature, 0.0), _MOST_SHRINKAGE / variance), max(-curvature, 0.0)
+    precision = curvature / (1 - curvature * variance)
+    return precision, precision * p + slope / (1 - curvature * variance), negative
 
 
 @inner
 def _solve_sure(
-    columns: Floats, weights: Floats, pulls: Floats, slab: float, white: Floats, x: Floats, variances: Floats
+    columns: Floats,
+    sure_precisions: Floats,
+    sure_shifts: Floats,
+    slab: float,
+    white: Floats,
+    x: Floats,
+    variances: Floats,
 ) -> None:
     """Set the sure coefficients' means and variances, and `white` = L⁻¹Bᵀ, where LLᵀ = BᵀWB + I/slab.
 
-    This is Gram–Schmidt on the columns of B under the weights, with the prior as extra rows.
+    This is Gram–Schmidt on the columns of B under W, with the prior as extra rows.
     """
     sure, rows = white.shape
     inverse, weighted = np.zeros((sure, sure)), np.empty(rows)
@@ -175,7 +200,7 @@ def _solve_sure(
     for k in range(sure):
         vector, mix = white[k], inverse[k]
         for i in range(rows):
-            vector[i], weighted[i] = columns[k, i], columns[k, i] * weights[i]
+            vector[i], weighted[i] = columns[k, i], columns[k, i] * sure_precisions[i]
         mix[k] = 1
         for earlier in range(k):
             overlap = _dot(weighted, white[earlier])
@@ -183,10 +208,10 @@ def _solve_sure(
             _add(mix, -overlap, inverse[earlier])
         energy = _dot(mix, mix) / slab
         for i in range(rows):
-            energy += weights[i] * vector[i] ** 2
+            energy += sure_precisions[i] * vector[i] ** 2
         _add(vector, energy**-0.5 - 1, vector)
         _add(mix, energy**-0.5 - 1, mix)
-        _add(x, _dot(vector, pulls), mix)
+        _add(x, _dot(vector, sure_shifts), mix)
     # Uncertainty about the length of x is no error, since the estimate is normalised.
     variances[:] = 0
     for k in range(sure):
@@ -196,10 +221,10 @@ def _solve_sure(
 
 
 @inner
-def _information(column: Floats, weights: Floats, white: Floats, scratch: Floats) -> float:
-    """What the bits say about one more coefficient, less what the sure ones could explain instead."""
+def _information(column: Floats, sure_precisions: Floats, white: Floats, scratch: Floats) -> float:
+    """1/τr for one more column a: the Schur complement aᵀWa − ‖L⁻¹BᵀWa‖²."""
     for i in range(len(column)):
-        scratch[i] = column[i] * weights[i]
+        scratch[i] = column[i] * sure_precisions[i]
     information = _dot(scratch, column)
     for k in range(len(white)):
         information -= _dot(scratch, white[k]) ** 2

@@ -10,20 +10,24 @@ import numpy as np
 from core.arrays import Floats, Signs
 from core.bit_rules import BitRule
 from core.bit_rules.sign import SIGN
-from core.decoders import Belief, Fit, Options, Steps
+from core.bits import plain_rows
+from core.decoders import Belief, Fit
 from core.decoders.bayes.calibration import hidden_variance
 from core.decoders.bayes.passing import Posterior, pass_messages
 from core.decoders.bayes.refinement import refine
 from core.linear_maps.system import System
+from core.options import Options
 from core.priors import PROFILE, Candidate, Prior, candidates
 from core.priors.baseline import OnBaseline, constant_in
 from core.priors.sparse import SparsePrior
 from core.priors.spectrum import is_clustered
-from core.reliability import plain_rows
 from core.results import Coefficients
+from core.steps import Steps
 
 _TOLERANCE, _CLIMBING_TOLERANCE = 4e-3, 5e-3
+"""A last step of this share of the error's own energy can change the SNR by only a fraction of a decibel."""
 _USUAL_ITERATIONS = 15
+"""Only for the pace of the progress bar."""
 _CLEAR = 3.0
 """Standard deviations from zero at which a coefficient is listed in the support."""
 
@@ -46,7 +50,7 @@ def solve(system: System, y: Signs, options: Options, rule: BitRule = SIGN) -> S
             math.ceil(left / (len(tried) - index)),
             _CLIMBING_TOLERANCE if rule.climbs else _TOLERANCE,
         )
-        # Under a sparse prior, learned noise puts the next level back to sleep just when it is needed.
+        # A folded row counts only once τp + σ² < (1.1Δ)². With a sparse prior, a learned σ² stays above that.
         allows_noise = not (rule.climbs and candidate.has_zeros)
         enough = int(min(most, candidate.enough[rule.climbs]))
         passes = pass_messages(system, y, baseline or prior, enough, tolerance, rule, allows_noise)
@@ -100,6 +104,7 @@ def _fit(
     support = np.flatnonzero((means - beneath) ** 2 > _CLEAR**2 * posterior.variances)
     if energy < 1e-30:  # the bits point nowhere
         means = np.eye(1, len(means), dtype=np.float32)[0]
+    # For unit vectors, ‖x − x̂‖² = 2 − 2 cos θ, and for a posterior mean, cos²θ = ‖x̂‖² / E‖x‖².
     squared_error = 2 - 2 * math.sqrt(energy / (energy + variance + hidden + 1e-30))
     belief = Belief(
         snr_db=-10 * math.log10(max(squared_error, 1e-14)),

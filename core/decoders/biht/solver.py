@@ -6,11 +6,13 @@ import numpy as np
 
 from core.arrays import Signs
 from core.bit_rules import BitRule
-from core.decoders import Fit, Options, Steps
+from core.decoders import Fit
 from core.decoders.biht import iteration, losses
 from core.decoders.biht.iteration import Rule, State
 from core.linear_maps.system import System
+from core.options import Options
 from core.results import Coefficients, StopReason
+from core.steps import Steps
 
 _ENTRIES_PER_SLICE = 1 << 28
 _MOST_ITERATIONS_PER_SLICE = 2048

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from core.arrays import Signs
+from core.bits import plain_rows as plain_rows
 from core.linear_maps.system import System
 from core.theory import log2_ball, log2_choose, log2_orthants
 
@@ -36,11 +37,6 @@ def is_believable(system: System, y: Signs, evidence: float, folds: int) -> bool
     if folds and evidence > _MARGIN_NATS + _SURE_NATS_A_BIT * np.count_nonzero(y):
         return True
     return predicts_held_out_bits(evidence) and correlates(system, plain_rows(y) if folds else y)
-
-
-def plain_rows(y: Signs) -> Signs:
-    """Of a folded frame, only the bits that are signs."""
-    return np.where(np.arange(len(y)) % 4 == 0, y, 0).astype(np.int8)
 
 
 def correlates(system: System, y: Signs) -> bool:

@@ -15,10 +15,12 @@ from numpy.typing import NDArray
 from core.arrays import Signs
 from core.bit_rules import Channel
 from core.bit_rules.choice import make_rule
-from core.decoders import Belief, Fit, Options, Steps, as_part, solve
+from core.decoders import Belief, Fit, solve
+from core.judging.reliability import plain_rows, surprise
 from core.linear_maps.system import System
-from core.reliability import plain_rows, surprise
+from core.options import Options
 from core.results import Notice
+from core.steps import Steps, as_part
 from onebit_protocol.folds import MOST_FOLDS
 
 Lengths: TypeAlias = Iterable[System]

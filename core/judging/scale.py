@@ -7,8 +7,8 @@ import numpy as np
 
 from core.arrays import Floats, Signs
 from core.bit_rules.thresholds import Thresholds
-from core.decoders import Options
 from core.linear_maps.operator import Operator
+from core.options import Options
 from core.results import Notice
 
 _MARGIN_NATS, _MOST_DRIFT = 10.0, 0.08

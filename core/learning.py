@@ -8,14 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core import reliability
 from core.arrays import Floats, Signs
 from core.bit_rules.choice import make_rule
-from core.decoders import Belief, Options, Steps, as_part, solve
+from core.decoders import Belief, solve
 from core.errors import InvalidInputError
+from core.judging import reliability
 from core.linear_maps.system import System
+from core.options import Options
 from core.profiles.fitting import FEWEST_SAMPLES, fit
 from core.profiles.mixture import WIDTH, Mixture
+from core.steps import Steps, as_part
 
 FEWEST_FRAMES = 8
 _MOST_HELD_OUT, _ITERATIONS, _SECOND_ROUNDS, _PATCHES = 10, 150, 6, 11_000

@@ -8,13 +8,14 @@ from typing import TypeAlias
 import numpy as np
 
 from core.arrays import Signs
-from core.basis_search import far_better
 from core.bits import BitOrder, PackedSigns
-from core.decoders import ALGORITHMS, Options
+from core.decoders import ALGORITHMS
+from core.judging.basis_search import far_better
+from core.judging.mismatch import Evidence
+from core.judging.reliability import beats_chance, correlates, plain_rows
 from core.linear_maps.system import System
-from core.mismatch import Evidence
+from core.options import Options
 from core.priors.baseline import constant_in
-from core.reliability import beats_chance, correlates, plain_rows
 from core.results import Diagnostics, Notice
 from onebit_protocol.folds import MOST_FOLDS
 

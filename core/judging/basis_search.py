@@ -14,9 +14,11 @@ import numpy as np
 from core.arrays import Floats, Signs
 from core.bases import Basis, Shape, choices
 from core.bit_rules.choice import rule_for
-from core.decoders import Fit, Options, Steps, as_part, solve
+from core.decoders import Fit, solve
 from core.linear_maps.operator import Operator
 from core.linear_maps.system import System
+from core.options import Options
+from core.steps import Steps, as_part
 
 _CLEAR_NATS, _CLEAR_NATS_A_SAMPLE = 15.0, 0.04
 _ROUGH_ITERATIONS = 10
