@@ -9,9 +9,10 @@ import orjson
 from app.service import Service
 from core.decoders import Options
 from core.errors import InvalidInputError, OneBitError
+from core.frames import Frame, JobSettings, Upload
 from core.profiles.mixture import WIDTH
 from worker.errors import ConflictError, NotFoundError
-from worker.jobs import Caller, Frame, JobSettings, Kind, Status, Upload
+from worker.jobs import Caller, Kind, Status
 from worker.store import clock
 from worker.store.devices import Device
 from worker.store.records import Submission

@@ -4,11 +4,11 @@ import base64
 
 from app.learning import advance
 from app.recording.arrivals import accept_frame, arrival_of
-from app.schemas.explain import validate
-from app.schemas.requests import FrameDetails
 from app.service import Service
 from core.bits import packed_size
 from core.errors import InvalidInputError
+from core.requests.explain import validate
+from core.requests.frames import FrameDetails
 from onebit_protocol.packets import HEADER_BYTES, Packet
 from worker.jobs import Kind
 from worker.placement.runs import Piece

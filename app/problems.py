@@ -8,8 +8,8 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
-from app.schemas.explain import explain
 from core.errors import InvalidInputError, OneBitError, TooLargeError
+from core.requests.explain import explain
 from worker.errors import ConflictError, NotFoundError, OverLimitError, TryLaterError, UnavailableError
 
 MEDIA_TYPE = "application/problem+json"

@@ -10,8 +10,9 @@ from fastapi import Response
 
 from app.schemas.requests import View
 from core.arrays import Floats
+from core.frames import LATER_SETTINGS, Frame, JobSettings
 from onebit_protocol import answers, known_to
-from worker.jobs import LATER_SETTINGS, Frame, JobSettings, Status, Work
+from worker.jobs import Status, Work
 from worker.outcomes import Outcome
 from worker.store.devices import Device
 from worker.store.matrices import Matrix

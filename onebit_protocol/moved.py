@@ -19,6 +19,7 @@ _HOMES = {
     "app.formats.cells": "core.files.text.cells core.files.text.lines",
     **_moved("app.formats", "core.files.text", "layout table"),
     "app.recording.layout": "worker.store.earlier_layout",
+    **_moved("app.schemas", "core.requests", "explain fields settings"),
     "core.decoders.bayes.channel": "core.bit_rules.sign",
     "core.decoders.bayes.sparse_prior": "core.priors.sparse",
     "core.decoders.bayes.spectrum_prior": "core.priors.spectrum",
@@ -34,6 +35,7 @@ _HOMES = {
     "onebit.files.wav": "core.files.formats.wav",
     "onebit.files.columns": "core.files.columns core.files.clocks",
     **_moved("onebit.files", "core.files", "framing reading writing"),
+    **_moved("worker", "core", "decoding systems"),
 }
 
 

@@ -1,26 +1,15 @@
 """What a job is. A batch is the same thing with many frames, and both are called work."""
 
-import dataclasses
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, Self
+from typing import Any
 
-import orjson
-
-from core.arrays import Floats
-from core.bases import AUTO, DEEP, Shape
-from core.bits import BitOrder, PackedSigns
-from core.decoders import ALGORITHMS, Options
-from core.linear_maps import EVERY_GENERATOR
-from onebit_protocol import known_to
+from core.frames import LATER_SETTINGS as LATER_SETTINGS
+from core.frames import Failure as Failure
+from core.frames import Frame as Frame
+from core.frames import JobSettings as JobSettings
+from core.frames import Upload as Upload
 from onebit_protocol.answers import Status as Status
-from onebit_protocol.frames import FrameFields
-from onebit_protocol.phi import Phi
-
-LATER_SETTINGS = ("folds", "profile_id", "dither", "thresholds_id", "shape")
-MEASUREMENT = ("seed", "generator", "matrix_id", "m", "n", "bit_order", "folds", "dither", "thresholds_id")
-"""The settings that say how a frame's bits were taken, and so stay with it. The rest say how to decode."""
-_MOST_SAMPLES = 8
 
 
 class Kind(StrEnum):
@@ -36,123 +25,6 @@ class Caller:
 
     owner: str
     device_id: str | None = None
-
-
-@dataclass(frozen=True)
-class JobSettings(Phi):
-    """What the frames of a job, batch or device share, checked and with every default filled in."""
-
-    matrix_id: str | None = None
-    bit_order: BitOrder = "big"
-    basis: str = "identity"
-    ttl_seconds: int = 0
-    options: Options = dataclasses.field(default_factory=Options)
-    shape: Shape | None = None
-
-    def to_json(self) -> dict[str, Any]:
-        """The flat form that is stored and echoed, and that can be submitted again."""
-        taken = {"algorithm", "sparsity", "max_iterations"} | ALGORITHMS[self.options.algorithm].options
-        flat = vars(self) | {name: value for name, value in vars(self.options).items() if name in taken}
-        del flat["options"]
-        # An idempotency key stands for these bytes, and older ones lack these names.
-        flat = {name: value for name, value in flat.items() if value or name not in LATER_SETTINGS}
-        return flat | {"seed": None if self.seed is None else str(self.seed)}
-
-    @classmethod
-    def from_json(cls, flat: dict[str, Any]) -> Self:
-        options = known_to(Options, flat)
-        if options.get("known_support"):
-            options["known_support"] = tuple(options["known_support"])
-        own = known_to(cls, {**flat, "seed": flat["seed"] and int(flat["seed"])})
-        own["shape"] = tuple(own.get("shape") or ()) or None
-        return cls(**own, options=Options(**options))
-
-    @property
-    def earliest_format(self) -> int:
-        """The first stored format whose readers would not misread these."""
-        options = self.options
-        is_later = self.shape or options.profile_id or options.dither or options.thresholds_id
-        is_later = is_later or self.generator == "direct" or options.algorithm in ("msp", "rss")
-        return 3 if is_later or self.basis == AUTO or self.basis.endswith(DEEP) else 2 if options.folds else 1
-
-    def for_frame(self, frame: "Frame") -> Self:
-        """With what the frame replaces."""
-        options = self.options if frame.folds is None else replace(self.options, folds=frame.folds)
-        return replace(self, seed=self.seed if frame.seed is None else int(frame.seed), options=options)
-
-    def as_sent_under(self, frame: "Frame", own: "JobSettings") -> "Frame | None":
-        """The frame with whatever seed or folds keep its `own` Φ under these settings, if any can."""
-        theirs, ours = own.to_json(), self.to_json()
-        differing = {name for name in MEASUREMENT if theirs.get(name) != ours.get(name)}
-        if differing - {"seed", "folds"}:
-            return None
-        kept = {"seed": theirs["seed"], "folds": own.options.folds}
-        return replace(frame, **{name: kept[name] for name in differing if getattr(frame, name) is None})
-
-    @property
-    def uses(self) -> dict[str, str]:
-        """The id of each owned thing that it needs, by kind."""
-        later = {"profile": self.options.profile_id, "thresholds": self.options.thresholds_id}
-        return {"matrix": self.matrix_id or ""} | {kind: used for kind, used in later.items() if used}
-
-    def count_samples(self, frames: int | None) -> int:
-        """How many of a batch's frames, or a device's, settle its basis. A lone one chooses for itself."""
-        if self.basis != AUTO or frames == 1:
-            return 0
-        return max(min(_MOST_SAMPLES, (1 << 15) // self.n, (1 << 17) // self.m, (frames or 1000) // 4), 1)
-
-    @property
-    def is_light(self) -> bool:
-        """Whether its Φ is made, and each slice of its solve done, in a small part of a second."""
-        is_transform = self.generator is not None and EVERY_GENERATOR[self.generator].holds == "nothing"
-        return self.m + self.n <= 1 << 17 and (is_transform or self.m * self.n <= 1 << 22)
-
-    @property
-    def largest_result_bytes(self) -> int:
-        """Room to hold back for one frame's outcome: its arrays, and the diagnostics and warnings."""
-        sparse = ALGORITHMS[self.options.algorithm].sparse
-        return 8 * (self.options.sparsity or 1 if sparse else self.n) + 1024
-
-
-@dataclass(frozen=True)
-class Failure:
-    code: str
-    detail: str
-    field: str | None = None
-
-
-@dataclass(frozen=True)
-class Frame(FrameFields):
-    """What is stored beside one frame's bits. A batch's frame that was refused carries the reason."""
-
-    seed: str | None = None
-    """Replaces the seed in the settings."""
-    refusal: dict[str, Any] | None = None
-
-    def scale(self, estimate: Floats, estimated_norm: float | None = None) -> Floats:
-        """To the signal's own scale. Without either norm, it stays at unit norm."""
-        return (self.offset or 0.0) + ((estimated_norm or 1.0) if self.norm is None else self.norm) * estimate
-
-    def dump(self) -> bytes:
-        """An idempotency key stands for these very bytes, so the order of the released fields is fixed."""
-        ordered = dict.fromkeys(("label", "captured_at", "norm", "offset")) | vars(self)
-        given = {name: value for name, value in ordered.items() if value is not None}
-        return bytes(memoryview(orjson.dumps(given)))  # a copy, since orjson leaves 4 KiB behind each result
-
-    @classmethod
-    def load(cls, stored: bytes) -> Self:
-        return cls(**known_to(cls, orjson.loads(stored)))
-
-
-@dataclass(frozen=True)
-class Upload:
-    frame: Frame
-    bits: bytes = b""
-    """The packed signs, followed by the packed mask if there is one."""
-
-    def packed(self, settings: JobSettings) -> PackedSigns:
-        size = (settings.m + 7) // 8
-        return PackedSigns(self.bits[:size], settings.m, settings.bit_order, self.bits[size:] or None)
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ import orjson
 
 from core import learning
 from core.decoders import Steps, as_part
+from core.decoding import Decoder
+from core.frames import Frame, JobSettings, Upload
 from core.profiles.fitting import fit
-from worker.decoding import Decoder
-from worker.jobs import Frame, JobSettings, Upload
+from core.systems import Systems
 from worker.outcomes import Outcome
-from worker.systems import Systems
 
 
 def learn(source: Upload, settings: JobSettings, owner: str, systems: Systems) -> Steps[Outcome]:

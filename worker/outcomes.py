@@ -9,9 +9,9 @@ import orjson
 
 from core.arrays import Floats
 from core.bases import make_basis
+from core.frames import Failure, Frame, JobSettings
 from core.results import Coefficients, Reconstruction
-from onebit_protocol.answers import Result
-from worker.jobs import Failure, Frame, JobSettings
+from onebit_protocol.answers import Result, Timing
 
 _PACKED = b"\xff" * 4
 
@@ -32,7 +32,7 @@ class Outcome:
     def success(
         cls,
         result: Reconstruction,
-        timing: dict[str, float],
+        timing: Timing,
         frame: Frame | None = None,
         packed: bool = False,
     ) -> Self:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
+from core.systems import Systems
 from worker.heartbeat import Heartbeat, Tenure
 from worker.jobs import Kind
 from worker.logs import log
@@ -14,7 +15,6 @@ from worker.settings import Settings
 from worker.solving import Solver
 from worker.store.connection import is_outage, passing_over_outages
 from worker.store.leases import Leases, Takes, Task
-from worker.systems import Systems
 
 Result = TypeVar("Result")
 

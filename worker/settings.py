@@ -17,6 +17,7 @@ from pydantic import (
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from core.errors import InvalidInputError
+from core.requests.limits import Limits
 
 _MIB = 1 << 20
 _DAY = 24 * 3600
@@ -82,6 +83,10 @@ class Settings(BaseSettings):
     drain_seconds: float = Field(default=5, ge=0)
     warm_up: bool = True
     matrix_cache_bytes: ByteSize = ByteSize(512 * _MIB)
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(*(getattr(self, name) for name in Limits._fields))
 
 
 def load_settings() -> Settings:

@@ -6,15 +6,16 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from core.decoders import Steps, as_part
+from core.decoding import Decoder
 from core.errors import OneBitError
+from core.frames import Failure, Upload
+from core.systems import Systems
 from onebit_protocol import known_to
-from worker.decoding import Decoder
 from worker.heartbeat import Tenure
-from worker.jobs import Failure, Kind, Upload
+from worker.jobs import Kind
 from worker.learning import learn
 from worker.logs import log
 from worker.outcomes import Outcome
-from worker.systems import Systems
 
 Result = TypeVar("Result")
 
@@ -49,10 +50,10 @@ class Solver:
         decoder = Decoder(self._systems, task.owner, task.settings, tenure.clock)
         if task.samples and not tenure.settled:
             tenure.settled = self._supervise(as_part(decoder.settle(task.samples), 0, 0), tenure)
-        steps = decoder.decode(
-            upload, task.settled or tenure.settled, task.queue_ms, int(task.stored_format) >= 3
+        decoded = self._supervise(
+            decoder.decode(upload, task.settled or tenure.settled, task.queue_ms), tenure
         )
-        return self._supervise(steps, tenure)
+        return Outcome.success(*decoded, upload.frame, packed=int(task.stored_format) >= 3)
 
     def _supervise(self, steps: Steps[Result], tenure: Tenure) -> Result:
         """The limit is on CPU time, so that sharing a core with another caller's work cannot fail a frame."""

@@ -8,8 +8,8 @@ from typing import Any
 
 from app.recording.archived import Archived
 from app.service import Service
+from core.frames import Frame, JobSettings, Upload
 from worker.errors import PlaceChangedError, UnavailableError
-from worker.jobs import Frame, JobSettings, Upload
 from worker.placement.runs import Arrival, Place, Stored, Verdict, candidates, decide, is_behind
 from worker.store.adoption import change_of_runs, read_runs
 from worker.store.devices import Device

@@ -8,7 +8,7 @@ import orjson
 from app.recording.window import Window
 from app.rendering import to_json
 from core.bits import packed_size
-from worker.jobs import Frame, JobSettings
+from core.frames import Frame, JobSettings
 
 _BYTES_A_READ, _FRAMES_A_READ = 1 << 20, 100
 

@@ -13,7 +13,7 @@ from fastapi.concurrency import run_in_threadpool
 from app.recording.window import Entry, Window
 from app.rendering import render_time
 from core.arrays import Floats
-from worker.jobs import Frame, JobSettings
+from core.frames import Frame, JobSettings
 from worker.outcomes import Outcome
 from worker.store.connection import Record
 

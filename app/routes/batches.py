@@ -21,10 +21,11 @@ from app.rendering import (
 from app.routes.context import Call, Context, GuardedRoute
 from app.routes.submission import starts_work, submit
 from app.schemas.answers import Page
-from app.schemas.requests import BatchRequest, ResultsQuery, WaitQuery, WorkPageQuery
+from app.schemas.requests import ResultsQuery, WaitQuery, WorkPageQuery
 from app.spools import set_aside
 from core.decoders import Options
 from core.errors import TooLargeError
+from core.requests.frames import BatchRequest
 from onebit_protocol.answers import Batch
 from worker.errors import ConflictError
 from worker.jobs import Kind, Work

@@ -14,12 +14,13 @@ from app.bodies import parse_json, stream_body
 from app.forms import is_multipart, multipart, read_multipart, read_url_encoded
 from app.problems import ForbiddenError, explain_request
 from app.schemas.requests import MOST_WAIT_SECONDS, WaitQuery
-from app.schemas.settings import SettingsRequest
 from app.service import Service
 from app.spools import Later, new_spool, pieces_of, spooled
 from core.errors import InvalidInputError, OneBitError
+from core.frames import JobSettings
+from core.requests.settings import SettingsRequest
 from worker.errors import NotFoundError
-from worker.jobs import Caller, JobSettings, Kind, Status
+from worker.jobs import Caller, Kind, Status
 from worker.store.bulk import LARGE_BYTES, Bulk
 from worker.store.devices import Device
 from worker.store.matrices import Matrix
@@ -56,7 +57,7 @@ class Context:
 
     async def resolve(self, asked: SettingsRequest, kind: Kind | None = None) -> JobSettings:
         """A repeat of work of this kind is judged as its first sending was, whatever has changed since."""
-        limits = self.service.settings
+        limits = self.service.settings.limits
         matrices = [
             await self.service.matrices.find(self.caller.owner, each) if each else None
             for each in (asked.matrix_id, asked.thresholds_id)
@@ -71,9 +72,7 @@ class Context:
         then = first.settings
         sizes = {"max_m": then.m, "max_n": then.n, "max_ttl_seconds": then.ttl_seconds}
         sizes |= dict.fromkeys(("max_philox_entries", "max_float_entries"), then.m * then.n)
-        allowed = limits.model_copy(
-            update={name: max(getattr(limits, name), size) for name, size in sizes.items()}
-        )
+        allowed = limits._replace(**{name: max(getattr(limits, name), size) for name, size in sizes.items()})
         return asked.resolve(
             allowed, Matrix(then.matrix_id or "", then.m, then.n, 0), Matrix("", then.m, 1, 0)
         )

@@ -16,10 +16,11 @@ from app.routes.filtering import filtered_page
 from app.routes.submission import starts_work, submit_job
 from app.schemas.answers import Page
 from app.schemas.devices import DevicePageQuery, DevicePatch, DeviceRequest
-from app.schemas.explain import validate
-from app.schemas.requests import DeviceFrameQuery, FrameRequest
+from app.schemas.requests import DeviceFrameQuery
 from app.waiting import why_the_device_waits
 from core.bits import packed_size
+from core.requests.explain import validate
+from core.requests.frames import FrameRequest
 from onebit_protocol.answers import Device, Job
 from worker.store.devices import Description
 from worker.store.devices import Device as StoredDevice

@@ -11,8 +11,9 @@ from app.routes.context import Call, DeviceRoute, GuardedRoute
 from app.routes.filtering import filtered_page
 from app.routes.submission import job_response, starts_work, submit_job
 from app.schemas.answers import Page
-from app.schemas.requests import JobPageQuery, JobQuery, JobRequest
+from app.schemas.requests import JobPageQuery, JobQuery
 from app.waiting import why_a_frame_waits
+from core.requests.frames import JobRequest
 from onebit_protocol.answers import Job
 from worker.jobs import Caller, Kind
 from worker.store.records import Snapshot

@@ -15,9 +15,9 @@ from app.forms import is_multipart, lone_file, multipart
 from app.rendering import json_response, render_matrix
 from app.routes.context import Call, GuardedRoute
 from app.routes.owned import add_owned_routes
-from app.schemas.explain import validate
 from app.schemas.requests import MatrixQuery
 from core.errors import InvalidInputError
+from core.requests.explain import validate
 from onebit_protocol.answers import Matrix
 from worker.store.matrices import Matrices
 

@@ -15,8 +15,8 @@ from app.problems import ForbiddenError, MalformedError
 from app.rendering import json_response, render_time
 from app.routes.context import Call, Context, DeviceRoute, GuardedRoute
 from app.schemas.answers import Receipt, Stranger, UplinkReceipt, Uplinks
-from app.schemas.fields import decode_base64
 from core.errors import InvalidInputError, OneBitError
+from core.requests.fields import decode_base64
 from worker.errors import TryLaterError
 from worker.logs import log
 from worker.store.devices import Device

@@ -15,12 +15,13 @@ from app.routes.context import Call, Context, GuardedRoute
 from app.routes.matrices import save_upload
 from app.routes.submission import starts_work, submit
 from app.schemas.answers import Page
-from app.schemas.explain import validate
 from app.schemas.requests import ProfileQuery, ProfileRequest, WaitQuery, WorkPageQuery
 from core.errors import InvalidInputError
+from core.frames import Frame, JobSettings, Upload
+from core.requests.explain import validate
 from onebit_protocol.answers import Profile
 from worker.errors import ConflictError
-from worker.jobs import Frame, JobSettings, Kind, Upload
+from worker.jobs import Kind
 from worker.store.records import Snapshot, Submission
 
 router = APIRouter(prefix="/v1/profiles", tags=["profiles"], route_class=GuardedRoute)

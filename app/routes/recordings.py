@@ -14,8 +14,9 @@ from app.routes.context import Call, Context, GuardedRoute
 from app.schemas.answers import Decoding
 from app.schemas.devices import RecordingQuery, WindowQuery
 from core.errors import InvalidInputError
+from core.frames import Frame, Upload
 from worker.errors import ConflictError
-from worker.jobs import Caller, Frame, Kind, Upload
+from worker.jobs import Caller, Kind
 from worker.store.records import Submission
 from worker.store.schema import key
 

@@ -12,7 +12,8 @@ from app.rendering import json_response, render_job
 from app.routes.context import Context
 from app.schemas.requests import JobQuery, View
 from app.spools import Later
-from worker.jobs import JobSettings, Kind, Upload
+from core.frames import JobSettings, Upload
+from worker.jobs import Kind
 from worker.store import clock
 from worker.store.bulk import Bulk
 from worker.store.records import Snapshot, Submission

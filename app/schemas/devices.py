@@ -4,14 +4,15 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, StringConstraints, model_validator
 
-from app.schemas.explain import validate
-from app.schemas.fields import NUMERIC, Edge, Id, Label, Strict
-from app.schemas.requests import EXAMPLE_SETTINGS, JobQuery, PageQuery
-from app.schemas.settings import SettingsRequest
+from app.schemas.requests import JobQuery, PageQuery
 from core.decoders import OPTIONS
 from core.errors import InvalidInputError
+from core.frames import JobSettings
+from core.requests.explain import validate
+from core.requests.fields import NUMERIC, Edge, Id, Label, Strict
+from core.requests.frames import EXAMPLE_SETTINGS
+from core.requests.settings import SettingsRequest
 from onebit_protocol.answers import DeviceState
-from worker.jobs import JobSettings
 from worker.store.devices import PACKET_WAIT_SECONDS
 
 

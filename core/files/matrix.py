@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from core.arrays import Floats
 from core.errors import InvalidInputError
 from core.files.budget import within_budget, within_memory
-from core.files.contents import MOST_BYTES, Hints, Limits, allowance
+from core.files.contents import MOST_BYTES, Hints, Limits, allowance, check_real
 from core.files.formats import identify, load
 from core.files.packing import HEADER_BYTES, on_disk, unpacked
 from core.files.reporting import end_with_parent, reporting
@@ -47,16 +48,37 @@ def write_rows(matrix: NDArray[Any], target: Path) -> str:
         for first in range(0, len(matrix), step):
             rows = matrix[first : first + step].astype("<f8", order="C") + 0.0  # makes −0 into 0
             if not np.isfinite(rows).all():
-                row, column = np.argwhere(~np.isfinite(rows))[0]
-                raise InvalidInputError(
-                    f"the matrix has NaN, Infinity or no value in row {first + row + 1}, column {column + 1}"
-                )
+                raise _not_finite(rows, first)
             measures |= bool(rows.any())
             digest.update(rows.data)
             file.write(rows.data)
     if not measures:
-        raise InvalidInputError("the matrix is all zeros, so it measures nothing")
+        raise _all_zeros()
     return digest.hexdigest()[:32]
+
+
+def checked_rows(matrix: NDArray[Any], limits: Limits) -> Floats:
+    """A copy in float64, which has passed the checks that an upload must."""
+    check_real(matrix.dtype)
+    limits.check(matrix.shape)
+    with np.errstate(all="ignore"):
+        rows = np.add(matrix, 0.0, dtype=float, order="C", casting="unsafe")  # makes −0 into 0
+    if not np.isfinite(rows).all():
+        raise _not_finite(rows, 0)
+    if not rows.any():
+        raise _all_zeros()
+    return np.asarray(rows)
+
+
+def _not_finite(rows: Floats, first: int) -> InvalidInputError:
+    row, column = np.argwhere(~np.isfinite(rows))[0]
+    return InvalidInputError(
+        f"the matrix has NaN, Infinity or no value in row {first + row + 1}, column {column + 1}"
+    )
+
+
+def _all_zeros() -> InvalidInputError:
+    return InvalidInputError("the matrix is all zeros, so it measures nothing")
 
 
 def main(order: str) -> None:

@@ -155,8 +155,8 @@ def _check_settings(
     given: dict[str, Any], rows: Any, matrix_id: str | None
 ) -> tuple["JobSettings", dict[str, Any]]:
     """The service's own checks, so that a mistake shows now and in the same words."""
-    from app.schemas.explain import validate
-    from app.schemas.settings import SettingsRequest
+    from core.requests.explain import validate
+    from core.requests.settings import SettingsRequest
     from worker.settings import load_settings
     from worker.store.matrices import Matrix
 
@@ -169,7 +169,7 @@ def _check_settings(
         stored = Matrix(matrix_id, rows.shape[0], rows.shape[1], 0)
     elif lacking := [f"--{name}" for name in needed if name not in given]:
         raise InvalidInputError(f"give {' and '.join(lacking)}, or --matrix")
-    phi = validate(SettingsRequest, asked).resolve(load_settings(), stored)
+    phi = validate(SettingsRequest, asked).resolve(load_settings().limits, stored)
     return phi, {
         name: value
         for name, value in asked.items()

@@ -19,8 +19,8 @@ def plan(
     folds: Annotated[str, typer.Option(help="0 to 16, or auto for the best number. Implies bayes.")] = "0",
 ) -> None:
     """Say how many bits a target SNR takes."""
-    from app.schemas.explain import validate
     from app.schemas.requests import PlanQuery
+    from core.requests.explain import validate
 
     question = {"n": n, "sparsity": sparsity, "snr_db": snr_db, "flip_rate": flip_rate}
     chosen = read_folds(folds, "auto")

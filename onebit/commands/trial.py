@@ -89,12 +89,12 @@ def try_file(
 
 def _check(n: int, m: int, basis: str, shape: tuple[int, int] | None) -> None:
     """Before the measuring, which can be slow."""
-    from app.schemas.explain import validate
-    from app.schemas.settings import SettingsRequest
+    from core.requests.explain import validate
+    from core.requests.settings import SettingsRequest
     from worker.settings import load_settings
 
     asked = {"n": n, "m": m, "seed": _SEED, "generator": "hadamard", "basis": basis, "shape": shape}
-    validate(SettingsRequest, asked).resolve(load_settings(), None)
+    validate(SettingsRequest, asked).resolve(load_settings().limits, None)
 
 
 def _snr_db(original: Floats, rebuilt: Floats) -> float:

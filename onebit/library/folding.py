@@ -1,12 +1,13 @@
 """How many folds a frame can carry: by a sensor's cheap rule, or by trying the decoder itself."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from onebit.library.elsewhere import map_over
 from onebit_protocol.folds import MOST_FOLDS
 from onebit_protocol.phi import Phi
 
@@ -39,6 +40,18 @@ def by_trial(
     shape: tuple[int, int] | None = None,
 ) -> int:
     """The number near `start` that comes back best and does not stall the decoder. Never worse than none."""
+    (best,) = map_over(partial(_search, centred, phi, basis, signs_for, shape), [start])
+    return int(best)
+
+
+def _search(
+    centred: NDArray[Any],
+    phi: Phi,
+    basis: str | None,
+    signs_for: Callable[[int], bytes],
+    shape: tuple[int, int] | None,
+    start: int,
+) -> int:
     from core.bases import AUTO, choices
     from core.bits import PackedSigns
     from core.decoders import Options, finish

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from app.schemas.fields import decode_base64
+from core.requests.fields import decode_base64
 from tests.support.frames import encode, job, refusal, solve, without
 
 CLEAN = job(3)

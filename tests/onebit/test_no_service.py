@@ -1,7 +1,9 @@
 """`decode`, `decode_all`, `onebit try` and the notebook."""
 
+import os
 import re
 import sys
+import tempfile
 from dataclasses import replace
 
 import nbformat
@@ -10,7 +12,7 @@ import pytest
 from matplotlib import pyplot
 from PIL import Image
 
-from onebit import Client, decode, decode_all, measure, measure_all
+from onebit import Client, RequestError, decode, decode_all, measure, measure_all
 from tests.support.cluster import ONEBIT, ROOT, clean_environment
 from tests.support.signals import ecg, photograph, tones, waveform_snr
 from tests.support.tools import run
@@ -66,10 +68,34 @@ def test_a_profile_is_a_downloaded_file_or_examples(service, tmp_path):
     assert decode_all([frame], basis="sym8", profile=examples, progress=False).diagnostics[0].profile_used
 
 
-def test_it_works_from_a_script_called_app(tmp_path):
-    source = "import onebit, numpy\nprint(onebit.decode(onebit.measure(numpy.eye(64)[5], 256, 1)).support)"
-    (tmp_path / "app.py").write_text(source)
-    assert run(sys.executable, "app.py", cwd=tmp_path) == "[5]\n"
+_NOTEBOOK = """
+import sys, numpy, onebit
+x, matrix = numpy.eye(64)[5], numpy.random.default_rng(0).standard_normal((256, 64))
+print(onebit.decode(onebit.measure(x, 256, 1, folds="auto")).support)
+print(onebit.decode_all([onebit.measure(x, matrix=matrix)], matrix=matrix, progress=False).estimates.argmax())
+print(sorted({"app", "worker", "redis", "fastapi"} & sys.modules.keys()))
+"""
+
+
+@pytest.mark.parametrize("own", [(), ("app.py", "worker.py", "core.py")])
+def test_it_needs_none_of_the_service_and_works_beside_modules_of_the_same_names(tmp_path, own):
+    for name in own:
+        (tmp_path / name).write_text("raise SystemExit('the wrong module')")
+    (tmp_path / "mine.py").write_text(_NOTEBOOK)
+    environment = clean_environment(log_level="loud", max_n=1)
+    assert run(sys.executable, "mine.py", cwd=tmp_path, env=environment) == "[5]\n5\n[]\n"
+
+
+def test_a_matrix_needs_no_file_and_may_be_changed_in_place(monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", os.devnull)
+    matrix, x = MATRIX[:, :64].copy(), np.eye(64)[5]
+    frame = measure(x, matrix=matrix)
+    assert decode(frame, matrix=matrix, sparsity=1).support == [5]
+    matrix[:, [5, 9]] = matrix[:, [9, 5]]
+    assert decode(frame, matrix=matrix, sparsity=1).support == [9]
+    matrix[2, 3] = np.nan
+    with pytest.raises(RequestError, match="row 3, column 4"):
+        decode(frame, matrix=matrix)
 
 
 def test_a_result_plots_itself():

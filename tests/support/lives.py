@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 from hypothesis import strategies as st
 
+from core.frames import Frame
 from onebit_protocol.packets import SEQUENCES
-from worker.jobs import Frame
 from worker.placement.grid import Held, by_time
 from worker.placement.runs import Arrival, Piece
 

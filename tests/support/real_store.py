@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from app.recording.arrivals import accept_frame
 from app.service import Service
-from worker.jobs import JobSettings, Kind, Upload
+from core.frames import JobSettings, Upload
+from worker.jobs import Kind
 from worker.placement.runs import Place
 from worker.settings import Settings
 from worker.store.devices import Description

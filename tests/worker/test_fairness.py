@@ -5,9 +5,9 @@ from collections import Counter
 
 import pytest
 
+from core.frames import Failure
 from tests.support.cluster import eventually
 from tests.support.frames import accept, as_batch, encode, endless_job, job, refusal, solve, without
-from worker.jobs import Failure
 from worker.outcomes import Outcome
 from worker.settings import Settings
 from worker.store.leases import Leases

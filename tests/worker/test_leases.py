@@ -4,10 +4,10 @@ import signal
 
 import pytest
 
+from core.frames import Failure
 from tests.support.cluster import eventually
 from tests.support.frames import accept, job
 from worker.heartbeat import Heartbeat
-from worker.jobs import Failure
 from worker.outcomes import Outcome
 from worker.settings import Settings
 from worker.store.leases import Leases

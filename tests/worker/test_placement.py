@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from core.frames import Frame
 from tests.support.lives import START, lives
 from tests.support.memory import Memory
-from worker.jobs import Frame
 from worker.placement.runs import Arrival, Piece, Verdict
 
 

@@ -8,8 +8,8 @@ import orjson
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from core.frames import Frame, JobSettings
 from worker.archive.catalogue import File
-from worker.jobs import Frame, JobSettings
 from worker.outcomes import Outcome
 
 Row: TypeAlias = dict[str, Any]

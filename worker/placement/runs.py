@@ -10,8 +10,8 @@ from dataclasses import replace
 from enum import Enum, auto
 from typing import NamedTuple, TypeAlias
 
+from core.frames import Frame
 from onebit_protocol.packets import SEQUENCES
-from worker.jobs import Frame
 from worker.placement.marks import Stretch, tolerance
 from worker.placement.times import LONGEST_SKIP
 

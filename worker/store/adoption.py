@@ -10,7 +10,7 @@ from typing import Any
 
 import orjson
 
-from worker.jobs import Frame
+from core.frames import Frame
 from worker.placement.marks import UNKNOWN_DURATION, Mark
 from worker.placement.runs import Arrival, Place, Run, decide
 from worker.store import earlier_layout

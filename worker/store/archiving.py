@@ -7,9 +7,9 @@ from typing import Any
 
 import orjson
 
+from core.frames import JobSettings
 from worker.archive.catalogue import Catalogue, ranges_of, read_catalogue
 from worker.errors import ConflictError
-from worker.jobs import JobSettings
 from worker.store.connection import Line
 from worker.store.schema import check_format, key
 

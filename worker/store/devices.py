@@ -12,9 +12,10 @@ import orjson
 
 from core.bits import packed_size
 from core.errors import InvalidInputError, OneBitError
+from core.frames import JobSettings
 from onebit_protocol import known_to, names_of
 from onebit_protocol.answers import DeviceState
-from worker.jobs import Caller, JobSettings
+from worker.jobs import Caller
 from worker.store import clock
 from worker.store.connection import Record
 from worker.store.owned import OVERHEAD_BYTES, Shelf

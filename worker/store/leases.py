@@ -12,7 +12,8 @@ import orjson
 
 from core.arrays import Floats
 from core.errors import InvalidInputError
-from worker.jobs import Frame, JobSettings, Kind, Upload
+from core.frames import Frame, JobSettings, Upload
+from worker.jobs import Kind
 from worker.outcomes import Outcome
 from worker.settings import Settings
 from worker.store.connection import Line

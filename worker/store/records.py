@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import orjson
 
 from core.decoders import ALGORITHMS
+from core.frames import Frame, JobSettings, Upload
 from worker.errors import ConflictError, NotFoundError
-from worker.jobs import Caller, Frame, JobSettings, Kind, Status, Upload, Work
+from worker.jobs import Caller, Kind, Status, Work
 from worker.outcomes import Outcome
 from worker.settings import Settings
 from worker.store import clock

@@ -3,8 +3,8 @@
 from functools import cache
 from typing import Any
 
+from core.frames import MEASUREMENT
 from worker.errors import UnavailableError
-from worker.jobs import MEASUREMENT
 from worker.store.scripts import bundle
 
 FORMAT = 4

@@ -9,7 +9,7 @@ import orjson
 
 from core.bits import packed_size
 from core.errors import InvalidInputError, quoted
-from worker.jobs import Frame
+from core.frames import Frame
 from worker.placement.runs import Arrival, Decision, Place, Run, Stored
 from worker.store.connection import Link
 from worker.store.devices import Device

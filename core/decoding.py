@@ -1,17 +1,24 @@
-"""From a frame and its settings to its outcome. Workers and `onebit.decode` both go this way."""
+"""From a frame and its settings to its reconstruction. Workers and `onebit.decode` both go this way."""
 
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from core.bases import AUTO
 from core.bits import packed_size
 from core.decoders import Steps, as_part
+from core.frames import JobSettings, Upload
 from core.judging import basis_search
 from core.reconstruct import reconstruct
-from worker.jobs import JobSettings, Upload
-from worker.outcomes import Outcome
-from worker.systems import Systems
+from core.results import Reconstruction
+from core.systems import Systems
+from onebit_protocol.answers import Timing
+
+
+class Decoded(NamedTuple):
+    reconstruction: Reconstruction
+    timing: Timing
 
 
 @dataclass(frozen=True)
@@ -31,9 +38,7 @@ class Decoder:
         ]
         return (yield from basis_search.choose(samples, self.settings.shape)).basis if samples else None
 
-    def decode(
-        self, upload: Upload, settled: str | None = None, queue_ms: float = 0, packed: bool = True
-    ) -> Steps[Outcome]:
+    def decode(self, upload: Upload, settled: str | None = None, queue_ms: float = 0) -> Steps[Decoded]:
         began, settings, fit = self.clock(), self.settings.for_frame(upload.frame), None
         if (is_chosen := settings.basis == AUTO) and settled:
             settings = replace(settings, basis=settled)
@@ -47,14 +52,12 @@ class Decoder:
         result = yield from reconstruct(
             system, upload.packed(settings), options, *others, upload.frame.norm, fit
         )
-        timing = {
+        timing: Timing = {
             "queue_ms": float(queue_ms),
             "matrix_ms": round(1000 * (ready - began), 3),
             "solve_ms": round(1000 * (self.clock() - ready), 3),
         }
-        return Outcome.success(
-            replace(result, basis=settled) if is_chosen else result, timing, upload.frame, packed
-        )
+        return Decoded(replace(result, basis=settled) if is_chosen else result, timing)
 
     def _sample(self, upload: Upload, settings: JobSettings) -> basis_search.Sample:
         phi, options = self.systems.get(self.owner, settings).phi, self.systems.options(self.owner, settings)

@@ -1,23 +1,32 @@
 """The settings that a job, batch or device is given, and the checks that need more than one of them."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Protocol
 
 from pydantic import Field
 
-from app.schemas.fields import NUMERIC, Count, Id, Indices, Seed, Strict, one_of
 from core.bases import AUTO, Shape, make_basis
 from core.bits import BitOrder
 from core.decoders import ALGORITHMS, OPTIONS, Options
 from core.errors import InvalidInputError, TooLargeError
+from core.frames import JobSettings
 from core.linear_maps import EVERY_GENERATOR
+from core.requests.fields import NUMERIC, Count, Id, Indices, Seed, Strict, one_of
+from core.requests.limits import Limits
 from onebit_protocol import known_to
 from onebit_protocol.folds import MOST_FOLDS
-from worker.jobs import JobSettings
-from worker.settings import Settings
-from worker.store.matrices import Matrix
 
 AlgorithmName = Annotated[str, one_of(ALGORITHMS)]
 GeneratorName = Annotated[str, one_of(EVERY_GENERATOR)]
+
+
+class Sized(Protocol):
+    """All that the checks need of a matrix."""
+
+    @property
+    def m(self) -> int: ...
+
+    @property
+    def n(self) -> int: ...
 
 
 class SettingsRequest(Strict):
@@ -60,9 +69,7 @@ class SettingsRequest(Strict):
     )
     ttl_seconds: Count | None = Field(None, description="How long to keep the result.")
 
-    def resolve(
-        self, limits: Settings, matrix: Matrix | None, thresholds: Matrix | None = None
-    ) -> JobSettings:
+    def resolve(self, limits: Limits, matrix: Sized | None, thresholds: Sized | None = None) -> JobSettings:
         """`matrix` and `thresholds` are the caller's matrices of those ids, if there are any."""
         generator: str | None
         if self.generator and not EVERY_GENERATOR[self.generator].is_random:
@@ -105,7 +112,7 @@ class SettingsRequest(Strict):
             )
         return n, n
 
-    def _check_thresholds(self, m: int, found: Matrix | None) -> None:
+    def _check_thresholds(self, m: int, found: Sized | None) -> None:
         if self.dither and self.thresholds_id:
             raise InvalidInputError("dither and thresholds_id both give thresholds; send one", field="dither")
         if self.dither and self.seed is None:
@@ -140,7 +147,7 @@ class SettingsRequest(Strict):
             )
         return self.m, self.n
 
-    def _shape_of(self, matrix: Matrix | None) -> tuple[int, int]:
+    def _shape_of(self, matrix: Sized | None) -> tuple[int, int]:
         if self.generator is not None:
             raise InvalidInputError("generator is given, but applies only with seed", field="generator")
         if matrix is None:
@@ -181,7 +188,7 @@ class SettingsRequest(Strict):
         return Options(algorithm, sparsity, self.max_iterations, **given)
 
 
-def check_size(m: int, n: int, generator: str | None, limits: Settings) -> None:
+def check_size(m: int, n: int, generator: str | None, limits: Limits) -> None:
     """A generator of None stands for an uploaded matrix."""
     for field, value, most in (("n", n, limits.max_n), ("m", m, limits.max_m)):
         if value > most:

@@ -1,10 +1,10 @@
 from dataclasses import replace
 
 from core.decoders import Options
+from core.frames import JobSettings
+from core.systems import Systems
 from tests.support.cluster import ONEBIT, clean_environment
 from tests.support.tools import run
-from worker.jobs import JobSettings
-from worker.systems import Systems
 
 SETTINGS = JobSettings(1000, 500, 1, "philox", None, "big", "identity", 60, Options())
 

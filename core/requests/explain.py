@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from app.schemas.fields import UnknownFieldError
 from core.errors import InvalidInputError, quoted
+from core.requests.fields import UnknownFieldError
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -13,6 +13,7 @@ from core.bases import AUTO, Shape, make_basis
 from core.bit_rules.thresholds import dither_thresholds
 from core.decoders import Options
 from core.errors import OneBitError
+from core.frames import JobSettings
 from core.judging.mismatch import likely_lengths
 from core.linear_maps import GENERATORS, make_operator
 from core.linear_maps.operator import Operator
@@ -20,7 +21,6 @@ from core.linear_maps.system import System
 from core.linear_maps.uploaded import from_matrix
 from core.profiles.mixture import Mixture
 from onebit_protocol.phi import Phi
-from worker.jobs import JobSettings
 
 _OBJECT_BYTES, _MOST_PROFILES, _MOST_THRESHOLDS = 4096, 128, 4
 _MOST_REMEMBERED, _NEWEST_BYTES = 4096, 8 << 20
