@@ -13,9 +13,9 @@ from core.frames import Frame, JobSettings, Upload
 from core.profiles.mixture import WIDTH
 from worker.errors import ConflictError, NotFoundError
 from worker.jobs import Caller, Kind, Status
-from worker.store import clock
+from worker.store.connection import clock
 from worker.store.devices import Device
-from worker.store.records import Submission
+from worker.store.queue.records import Submission
 
 _MOST_FRAMES, _MOST_SAMPLES, _MOST_BITS, _FEWEST_FRAMES = 400, 1 << 17, 1 << 21, 8
 _FIRST_FRAMES, _RENEWAL_SECONDS = 32, 86400

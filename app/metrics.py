@@ -12,8 +12,7 @@ from prometheus_client.registry import Collector
 
 from onebit_protocol.answers import DeviceState
 from worker.jobs import Kind, Status
-from worker.store.schema import SOLVE_BUCKETS
-from worker.store.statistics import Statistics
+from worker.store.queue.statistics import SOLVE_BUCKETS, Statistics
 
 _ENDINGS = [status for status in Status if status.ended]
 

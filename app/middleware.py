@@ -13,7 +13,7 @@ from app.problems import problem
 from core.errors import OneBitError
 from worker.logs import log, request_id
 from worker.settings import Settings
-from worker.store.outages import explain_shortage
+from worker.store.connection.outages import explain_shortage
 
 _PLAIN_ID = re.compile(r"[\w.-]{1,64}", re.ASCII)
 _POLICY = (

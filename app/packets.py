@@ -12,10 +12,10 @@ from core.requests.frames import FrameDetails
 from onebit_protocol.packets import HEADER_BYTES, Packet
 from worker.jobs import Kind
 from worker.placement.runs import Piece
-from worker.store import clock
+from worker.store.connection import clock
 from worker.store.devices import Device
-from worker.store.records import Submission
-from worker.store.timeline import if_plausible
+from worker.store.devices.timeline import if_plausible
+from worker.store.queue.records import Submission
 
 _LONGEST = 1 << 14
 

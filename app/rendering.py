@@ -15,8 +15,8 @@ from onebit_protocol import answers, known_to
 from worker.jobs import Status, Work
 from worker.outcomes import Outcome
 from worker.store.devices import Device
-from worker.store.matrices import Matrix
-from worker.store.records import Snapshot, StoredFrame
+from worker.store.queue.matrices import Matrix
+from worker.store.queue.records import Snapshot, StoredFrame
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _FIRST_SECOND, _LAST_SECOND = -6e10, 2.5e11

@@ -11,16 +11,17 @@ from onebit_protocol.answers import Notice
 from worker.errors import NotFoundError, UnavailableError
 from worker.jobs import Caller, Kind
 from worker.settings import Settings
-from worker.store.adoption import adopt
-from worker.store.audit import audit, log_doubts
+from worker.store.archive.files import Files
 from worker.store.connection import Link, connect
+from worker.store.connection.audit import audit, log_doubts
+from worker.store.connection.outages import disk_full, is_disk_full
 from worker.store.devices import Device, Devices
-from worker.store.endings import Endings
-from worker.store.locks import Locks
-from worker.store.matrices import Matrices
-from worker.store.outages import disk_full, is_disk_full
-from worker.store.records import Records, Snapshot
-from worker.store.stretches import Stretches
+from worker.store.devices.adoption import adopt
+from worker.store.devices.locks import Locks
+from worker.store.devices.stretches import Stretches
+from worker.store.queue.endings import Endings
+from worker.store.queue.matrices import Matrices
+from worker.store.queue.records import Records, Snapshot
 
 _CLOCK_SECONDS = 30
 
@@ -33,6 +34,7 @@ class Service:
         self.matrices = Matrices(self.link, settings)
         self.devices = Devices(self.link, settings)
         self.stretches, self.uploads = Stretches(self.link), Locks()
+        self.files = Files(self.link)
         self.endings = Endings(self.link)
         self.gate = Gate(settings, self.devices)
         self.readers = Readers(settings)

@@ -9,8 +9,7 @@ from core.bits import packed_size
 from worker.errors import UnavailableError
 from worker.jobs import Kind, Status
 from worker.store.devices import Device
-from worker.store.records import Snapshot
-from worker.store.schema import key
+from worker.store.queue.records import Snapshot
 
 _LATEST_JOBS = 8
 """A frame for each channel."""
@@ -29,11 +28,9 @@ async def why_a_frame_waits(service: Service, jobs: Iterable[Snapshot]) -> str |
     """For the first of the jobs that lacks packets."""
     with suppress(UnavailableError):  # the job itself has been read, and is still worth an answer
         for job in (job for job in jobs if job.work.status == Status.QUEUED and job.work.caller.device_id):
-            async with service.link.turn() as client:
-                due = await client.zscore(key("gathering"), job.work.id)
-            bits = due and (await service.link.read(key("work", id=job.work.id), "bits:0"))["bits:0"]
-            if mask := (bits or b"")[packed_size(job.work.settings.m) :]:
-                return _explain(job, mask, due / 1000)
+            bits, due = await service.records.gathering(job.work.id) or (b"", 0)
+            if mask := bits[packed_size(job.work.settings.m) :]:
+                return _explain(job, mask, due)
     return None
 
 

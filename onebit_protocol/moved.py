@@ -18,7 +18,7 @@ _HOMES = {
     "app.formats.matrix": "core.files.matrix",
     "app.formats.cells": "core.files.text.cells core.files.text.lines",
     **_moved("app.formats", "core.files.text", "layout table"),
-    "app.recording.layout": "worker.store.earlier_layout",
+    "app.recording.layout": "worker.store.devices.earlier_layout",
     **_moved("app.schemas", "core.requests", "explain fields settings"),
     "core.decoders.bayes.channel": "core.bit_rules.sign",
     "core.decoders.bayes.sparse_prior": "core.priors.sparse",
@@ -36,6 +36,10 @@ _HOMES = {
     "onebit.files.columns": "core.files.columns core.files.clocks",
     **_moved("onebit.files", "core.files", "framing reading writing"),
     **_moved("worker", "core", "decoding systems"),
+    **_moved("worker.store", "worker.store.archive", "archiving"),
+    **_moved("worker.store", "worker.store.connection", "audit bulk clock outages replicas sentinels"),
+    **_moved("worker.store", "worker.store.devices", "timeline uplinks"),
+    **_moved("worker.store", "worker.store.queue", "endings feed leases matrices owned records statistics"),
 }
 
 

@@ -26,9 +26,9 @@ from worker.logs import configure_logging, log
 from worker.runner import Runner
 from worker.settings import Settings
 from worker.stand_in import StandIn
-from worker.store.audit import audit, log_doubts
 from worker.store.connection import connect, connection_options, passing_over_outages
-from worker.store.schema import DOORBELL_QUEUE, DOORBELL_TASK
+from worker.store.connection.audit import audit, log_doubts
+from worker.store.queue.leases import DOORBELL_QUEUE, DOORBELL_TASK
 from worker.sweeper import SWEEP_SECONDS, Sweeper
 from worker.warmup import warm_up
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from worker.logs import logging_failures
 from worker.store.connection import passing_over_outages
-from worker.store.leases import Leases, Task
+from worker.store.queue.leases import Leases, Task
 
 _BEAT_SECONDS = 0.25
 

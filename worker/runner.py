@@ -14,7 +14,7 @@ from worker.outcomes import Outcome
 from worker.settings import Settings
 from worker.solving import Solver
 from worker.store.connection import is_outage, passing_over_outages
-from worker.store.leases import Leases, Takes, Task
+from worker.store.queue.leases import Leases, Takes, Task
 
 Result = TypeVar("Result")
 

@@ -12,7 +12,7 @@ from worker.logs import logging_failures
 from worker.runner import TURN_SECONDS, Interrupted, Runner
 from worker.settings import Settings
 from worker.store.connection import passing_over_outages
-from worker.store.leases import Takes
+from worker.store.queue.leases import Takes
 
 _LOOK_SECONDS = 0.1
 _CACHE_BYTES = 32 << 20

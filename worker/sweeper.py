@@ -9,7 +9,7 @@ import psutil
 from worker.logs import log
 from worker.settings import Settings
 from worker.store.connection import passing_over_outages
-from worker.store.leases import Leases
+from worker.store.queue.leases import Leases
 
 SWEEP_SECONDS = 1.0
 _SWEEPS_OF_GRACE = 2

@@ -5,25 +5,18 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import orjson
-from cachetools import LRUCache
 from fastapi.concurrency import run_in_threadpool
 
 from app.service import Service
-from worker.archive.catalogue import Catalogue, Index, read_catalogue
+from worker.archive.catalogue import Catalogue, Index
 from worker.errors import UnavailableError
 from worker.store.devices import Device
-from worker.store.schema import key
-from worker.store.timeline import Span
+from worker.store.devices.timeline import Span
 
 if TYPE_CHECKING:
     from worker.archive.reading import Reader
 
 Found = TypeVar("Found")
-_MOST_FILES_KNOWN = 50_000
-_INDICES: LRUCache[tuple[str, bytes], Index] = LRUCache(
-    _MOST_FILES_KNOWN, lambda index: len(index.catalogue) + 1
-)
-"""By device and version, since reading a year's list would cost more than reading a minute's frames."""
 
 
 class Archived:
@@ -43,14 +36,8 @@ class Archived:
 
     async def refresh(self) -> bool:
         """Returns whether the files have changed. Whatever had left Redis before this, they hold."""
-        async with self._service.link.turn() as client:
-            version = await client.hget(key("device", id=self._device_id), "files_version")
-            if not (index := _INDICES.get((self._device_id, version))):
-                index = Index(read_catalogue(await client.hgetall(key("files", device=self._device_id))))
-        if version and len(index.catalogue) < _MOST_FILES_KNOWN:
-            _INDICES[self._device_id, version] = index
-        before, self._index = self._index, index
-        return before is not index and before.catalogue.keys() != index.catalogue.keys()
+        before, self._index = self._index, await self._service.files.index(self._device_id)
+        return before is not self._index and before.catalogue.keys() != self.catalogue.keys()
 
     async def read(self, span: Span, columns: Sequence[str]) -> list[dict[str, Any]]:
         if not self.files_of(span):
@@ -77,7 +64,7 @@ class Archived:
         ]
         frames = round(sum(share for _, share in shares))
         if asked := [orjson.dumps([*span, channels, since]).decode() for span in dict(shares)]:
-            await self._service.link.run("ask_to_thaw", device=self._device_id, spans=asked, frames=frames)
+            await self._service.files.ask_to_thaw(self._device_id, asked, frames)
         return frames
 
     async def _with_reader(self, use: Callable[["Reader"], Found]) -> Found:
@@ -94,7 +81,7 @@ class Archived:
             self._reported |= news
             if any(news.values()) or (news and self._has_losses):
                 with suppress(UnavailableError):  # the rest is still worth reading
-                    await self._service.link.run("note_losses", device=self._device_id, files=news)
+                    await self._service.files.note_losses(self._device_id, news)
             if not (any(news.values()) and await self.refresh()):
                 return found
 

@@ -11,11 +11,9 @@ from app.service import Service
 from core.frames import Frame, JobSettings, Upload
 from worker.errors import PlaceChangedError, UnavailableError
 from worker.placement.runs import Arrival, Place, Stored, Verdict, candidates, decide, is_behind
-from worker.store.adoption import change_of_runs, read_runs
 from worker.store.devices import Device
-from worker.store.records import Snapshot, Submission
-from worker.store.refusals import refusal
-from worker.store.timeline import (
+from worker.store.devices.adoption import change_of_runs, read_runs
+from worker.store.devices.timeline import (
     Occupant,
     Span,
     Timeline,
@@ -25,6 +23,8 @@ from worker.store.timeline import (
     stamp_of,
     stored_frame,
 )
+from worker.store.queue.records import Snapshot, Submission
+from worker.store.refusals import refusal
 
 _UNKNOWN = Stored(Frame(refusal={}), b"", 0, None, -math.inf, is_archived=True)
 """Like no frame. In doubt a new run begins, which loses nothing."""

@@ -16,8 +16,7 @@ from worker.archive.catalogue import next_piece
 from worker.placement.grid import Held, Rows, by_count, by_time, first_row_from, row_at
 from worker.store.connection import Record
 from worker.store.devices import Device
-from worker.store.schema import check_format, key
-from worker.store.timeline import Span, Timeline, channel_of, seconds_of
+from worker.store.devices.timeline import Span, Timeline, channel_of, seconds_of
 
 Edge: TypeAlias = str | float | None
 """An RFC 3339 time, or a number: Unix seconds, or without a sample rate a row."""
@@ -130,12 +129,8 @@ class Window:
     async def stored(self, entries: list[Entry], fields: tuple[str, ...]) -> list[Record | None]:
         """These fields of each one's job, wherever it is by now."""
         live = [entry for entry in entries if not entry.is_archived]
-        jobs = await self.service.link.read_all(
-            [key("work", id=entry.job_id) for entry in live], ("format", *fields)
-        )
-        found = {entry: job for entry, job in zip(live, jobs, strict=True) if job["format"]}
-        for job in found.values():
-            check_format(job["format"])
+        jobs = await self.service.records.fields([entry.job_id for entry in live], fields)
+        found = {entry: job for entry, job in zip(live, jobs, strict=True) if job}
         if len(found) < len(live):
             await self.archived.refresh()
         columns = [field.removesuffix(":0") for field in fields]

@@ -29,7 +29,7 @@ from core.requests.frames import BatchRequest
 from onebit_protocol.answers import Batch
 from worker.errors import ConflictError
 from worker.jobs import Kind, Work
-from worker.store.records import Snapshot, StoredFrame, Submission
+from worker.store.queue.records import Snapshot, StoredFrame, Submission
 
 router = APIRouter(prefix="/v1/batches", tags=["batches"], route_class=GuardedRoute)
 

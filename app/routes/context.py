@@ -21,9 +21,9 @@ from core.frames import JobSettings
 from core.requests.settings import SettingsRequest
 from worker.errors import NotFoundError
 from worker.jobs import Caller, Kind, Status
-from worker.store.bulk import LARGE_BYTES, Bulk
+from worker.store.connection.bulk import LARGE_BYTES, Bulk
 from worker.store.devices import Device
-from worker.store.matrices import Matrix
+from worker.store.queue.matrices import Matrix
 
 _PREFERRED_WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?(\d{1,9})', re.IGNORECASE | re.ASCII)
 _QUOTED_WORDS = re.compile(r'"(?!\d+")(?:[^"\\]|\\.)*"')

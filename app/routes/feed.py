@@ -14,7 +14,7 @@ from app.schemas.devices import FeedQuery
 from app.service import has_changed
 from worker.errors import NotFoundError
 from worker.jobs import Caller
-from worker.store.feed import read_feed
+from worker.store.queue.feed import read_feed
 
 router = APIRouter(prefix="/v1/feed", tags=["jobs"], route_class=DeviceRoute)
 

@@ -16,8 +16,8 @@ from app.waiting import why_a_frame_waits
 from core.requests.frames import JobRequest
 from onebit_protocol.answers import Job
 from worker.jobs import Caller, Kind
-from worker.store.records import Snapshot
-from worker.store.timeline import seconds_of
+from worker.store.devices.timeline import seconds_of
+from worker.store.queue.records import Snapshot
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], route_class=GuardedRoute)
 read_router = APIRouter(prefix="/v1/jobs", tags=["jobs"], route_class=DeviceRoute)

@@ -19,7 +19,7 @@ from app.schemas.requests import MatrixQuery
 from core.errors import InvalidInputError
 from core.requests.explain import validate
 from onebit_protocol.answers import Matrix
-from worker.store.matrices import Matrices
+from worker.store.queue.matrices import Matrices
 
 router = APIRouter(prefix="/v1/matrices", tags=["matrices"], route_class=GuardedRoute)
 

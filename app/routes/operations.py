@@ -10,8 +10,8 @@ from app.schemas.answers import Health, Life, ServiceStatus
 from onebit_protocol.answers import Notice
 from worker.errors import UnavailableError
 from worker.jobs import Kind
-from worker.store.outages import disk_full, is_disk_full
-from worker.store.statistics import read_statistics
+from worker.store.connection.outages import disk_full, is_disk_full
+from worker.store.queue.statistics import read_statistics
 
 open_router = APIRouter(tags=["operations"])
 router = APIRouter(tags=["operations"], route_class=GuardedRoute)

@@ -9,7 +9,7 @@ from app.rendering import json_response, page_response
 from app.routes.context import Call
 from app.schemas.answers import Page
 from app.schemas.requests import PageQuery
-from worker.store.owned import Shelf
+from worker.store.queue.owned import Shelf
 
 
 def add_owned_routes(

@@ -20,8 +20,8 @@ from core.requests.fields import decode_base64
 from worker.errors import TryLaterError
 from worker.logs import log
 from worker.store.devices import Device
-from worker.store.timeline import seconds_of
-from worker.store.uplinks import device_id_of, note_uplink, read_uplinks
+from worker.store.devices.timeline import seconds_of
+from worker.store.devices.uplinks import device_id_of, note_uplink, read_uplinks
 
 _MOST_BODY_BYTES = 1 << 18
 _FIRST_RESERVED_PORT = 200

@@ -22,7 +22,7 @@ from core.requests.explain import validate
 from onebit_protocol.answers import Profile
 from worker.errors import ConflictError
 from worker.jobs import Kind
-from worker.store.records import Snapshot, Submission
+from worker.store.queue.records import Snapshot, Submission
 
 router = APIRouter(prefix="/v1/profiles", tags=["profiles"], route_class=GuardedRoute)
 

@@ -17,8 +17,7 @@ from core.errors import InvalidInputError
 from core.frames import Frame, Upload
 from worker.errors import ConflictError
 from worker.jobs import Caller, Kind
-from worker.store.records import Submission
-from worker.store.schema import key
+from worker.store.queue.records import Submission
 
 router = APIRouter(prefix="/v1/devices", tags=["devices"], route_class=GuardedRoute)
 _MEDIA: Any = {200: {"content": {form.media_type: {} for form in formats.FORMATS.values()}}}
@@ -73,7 +72,7 @@ async def decode_again(call: Call, device_id: str, query: Annotated[WindowQuery,
         raise ConflictError(
             "The device's frames are already queued to be decoded again. Wait for frames_pending to fall."
         )
-    since = int((await call.service.link.read(key("counters"), "sequence"))["sequence"] or 0)
+    since = await call.service.records.latest_number()
     async for entries, _ in window.live_entries():
         if uploads := [Upload(Frame(), entry.job_id.encode()) for entry in entries]:
             again = Submission(Kind.BATCH, caller, window.device.settings, uploads, is_again=True)

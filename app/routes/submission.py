@@ -14,9 +14,9 @@ from app.schemas.requests import JobQuery, View
 from app.spools import Later
 from core.frames import JobSettings, Upload
 from worker.jobs import Kind
-from worker.store import clock
-from worker.store.bulk import Bulk
-from worker.store.records import Snapshot, Submission
+from worker.store.connection import clock
+from worker.store.connection.bulk import Bulk
+from worker.store.queue.records import Snapshot, Submission
 
 _LONGEST_RENDERED_IN_LINE = 1 << 14
 _IDEMPOTENCY_KEY = {

@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 from pydantic import BaseModel, Field
 
 from onebit_protocol.answers import Batch, Counts, Device, Job, Matrix, Notice, Result, Timing  # noqa: F401
-from worker.store.uplinks import Fate
+from worker.store.devices.uplinks import Fate
 
 Item = TypeVar("Item")
 

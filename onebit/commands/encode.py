@@ -158,7 +158,7 @@ def _check_settings(
     from core.requests.explain import validate
     from core.requests.settings import SettingsRequest
     from worker.settings import load_settings
-    from worker.store.matrices import Matrix
+    from worker.store.queue.matrices import Matrix
 
     asked, stored = {name: given[name] for name in SettingsRequest.model_fields if name in given}, None
     needed = ("n",) if given.get("generator") == "direct" else ("n", "m", "seed")

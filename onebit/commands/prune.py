@@ -37,13 +37,10 @@ def prune(
 
 
 async def _prune(service: "Service", delete: bool) -> None:
-    from worker.store.schema import key
+    from worker.store.queue.statistics import read_usage
 
     async with service.link.client:
-        async with service.link.turn() as client:
-            usage = {
-                owner.decode(): int(size) for owner, size in (await client.hgetall(key("usage"))).items()
-            }
+        usage = await read_usage(service.link)
         orphans = {owner: size for owner, size in usage.items() if size and owner not in service.gate.served}
         for owner, size in orphans.items():
             typer.echo(f"{owner}  {size:,} bytes")

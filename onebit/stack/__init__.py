@@ -20,7 +20,7 @@ from onebit.stack.parts import Part
 from onebit.stack.restoring import has_own_archive, is_backup, recognise_earlier_backup
 from onebit.stack.valkey import Valkey
 from worker.settings import Settings, load_settings
-from worker.store.outages import UNFIT
+from worker.store.connection.outages import UNFIT
 
 _TICK_SECONDS = 0.1
 _GRACE_SECONDS = 5.0

@@ -16,21 +16,20 @@ from onebit.stack.archive_copy import ArchiveCopy
 from onebit.stack.folder import ARCHIVE_FOLDER
 from onebit.stack.programs import make_readable
 from onebit.stack.restoring import note_backup
-from worker.archive.catalogue import read_catalogue
 from worker.archive.location import Folder, locate
 from worker.disk import sync_file, sync_folder
 from worker.settings import Settings
+from worker.store.archive.backups import commands_for_a_copy, every_file, has_an_archive, holding_the_archive
 from worker.store.connection import connect
-from worker.store.schema import key
 
 _BASE, _LOG = "appendonly.aof.1.base.rdb", "appendonly.aof.1.incr.aof"
-_HOLD_SECONDS, _SILENCE_SECONDS = 600, 120
+_SILENCE_SECONDS = 120
 _MARK = b"Copy this with the other files. It shows a restored service that they are its own.\n"
 
 
 def back_up(settings: Settings, target: Path, warn: Callable[[str], None] = warnings.warn) -> tuple[int, int]:
     """Returns the snapshot's bytes, and the archive's files. `target` appears once it has all that it can."""
-    with connect(settings) as client, _holding_the_archive(client) as renew, _drafting(target) as draft:
+    with connect(settings) as client, holding_the_archive(client) as renew, _drafting(target) as draft:
         (log := draft / "appendonlydir").mkdir()
         with (log / _BASE).open("wb") as file:
             size = _snapshot(client, file, renew)
@@ -65,22 +64,6 @@ def _drafting(target: Path) -> Iterator[Path]:
         shutil.rmtree(draft, ignore_errors=True)
 
 
-@contextmanager
-def _holding_the_archive(client: Any) -> Iterator[Callable[[], None]]:
-    """Its files must be those that the snapshot lists. Frames wait in Redis meanwhile."""
-
-    def renew() -> None:
-        if not client.expire(hold, _HOLD_SECONDS):
-            raise OneBitError("The backup stood still for ten minutes, and the archive moved on. Try again.")
-
-    if not client.set(hold := key("archive_hold"), 1, ex=_HOLD_SECONDS, nx=True):
-        raise OneBitError("Another backup is running, or was cut short less than ten minutes ago.")
-    try:
-        yield renew
-    finally:
-        client.unlink(hold)
-
-
 def _snapshot(client: Any, file: BinaryIO, renew: Callable[[], None]) -> int:
     """As a replica would get it: one instant, from a forked copy, while the server goes on."""
     connection = client.connection_pool.make_connection()
@@ -110,22 +93,20 @@ def _copy_the_archive(
 ) -> ArchiveCopy:
     folder.mkdir()
     copy = ArchiveCopy(Folder(folder))
-    for device in client.zrange(key("archiving"), 0, -1):
-        for name, file in read_catalogue(client.hgetall(key("files", device=device.decode()))).items():
-            if not settings.archive_url:
-                raise OneBitError("The service has an archive. Set ONEBIT_ARCHIVE_URL as it has it.")
-            copy.add(locate(settings.archive_url.get_secret_value()), name, file.size)
-            renew()
+    for name, file in every_file(client):
+        if not settings.archive_url:
+            raise OneBitError("The service has an archive. Set ONEBIT_ARCHIVE_URL as it has it.")
+        copy.add(locate(settings.archive_url.get_secret_value()), name, file.size)
+        renew()
     return copy
 
 
 def _begin_the_log(client: Any, draft: Path, database: int) -> None:
     """A server replays this after the snapshot, so it holds what is true of the copy alone."""
-    commands = [("SELECT", database), ("UNLINK", key("archive_hold"), key("restored"))]
-    if client.exists(key("archiving")):
-        # Programs that read a folder of Parquet pass over a name that starts so.
-        Folder(draft / ARCHIVE_FOLDER).write(mark := f"_backup-{secrets.token_hex(8)}", _MARK)
-        commands.append(("SET", key("restored"), mark))
+    # Programs that read a folder of Parquet pass over a name that starts so.
+    if mark := f"_backup-{secrets.token_hex(8)}" if has_an_archive(client) else None:
+        Folder(draft / ARCHIVE_FOLDER).write(mark, _MARK)
+    commands = [("SELECT", database), *commands_for_a_copy(mark)]
     log = Folder(draft / "appendonlydir")
     log.write(_LOG, b"".join(redis.Connection().pack_commands(commands)))  # type: ignore[no-untyped-call]
     log.write("appendonly.aof.manifest", f"file {_BASE} seq 1 type b\nfile {_LOG} seq 1 type i\n".encode())

@@ -10,7 +10,7 @@ from core.errors import InvalidInputError, OneBitError
 from onebit.stack.log_repair import ends_badly, mend
 from onebit.stack.parts import Part
 from onebit.stack.programs import Program, bundled_program, choose_program
-from worker.store.outages import is_disk_full
+from worker.store.connection.outages import is_disk_full
 
 _REPLICAS = "min-replicas-to-write"
 """There are none, so asking for one refuses every write and still serves reads."""

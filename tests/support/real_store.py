@@ -9,7 +9,7 @@ from worker.jobs import Kind
 from worker.placement.runs import Place
 from worker.settings import Settings
 from worker.store.devices import Description
-from worker.store.records import Submission
+from worker.store.queue.records import Submission
 from worker.store.schema import key
 
 _OWNER = "lives"

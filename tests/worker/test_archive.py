@@ -142,7 +142,7 @@ import itertools, os, sys
 from worker.archive.archivist import tend
 from worker.archive.location import locate
 from worker.settings import Settings
-from worker.store.archiving import Turn, take_turn
+from worker.store.archive.archiving import Turn, take_turn
 from worker.store.connection import Line
 
 steps, location = itertools.count(1), locate(os.environ["ONEBIT_ARCHIVE_URL"])

@@ -10,7 +10,7 @@ from tests.support.cluster import eventually
 from tests.support.frames import accept, as_batch, encode, endless_job, job, refusal, solve, without
 from worker.outcomes import Outcome
 from worker.settings import Settings
-from worker.store.leases import Leases
+from worker.store.queue.leases import Leases
 
 BATCHES = "/v1/batches"
 

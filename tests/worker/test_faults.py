@@ -26,7 +26,7 @@ from tests.support.frames import (
 from tests.support.load import ACCIDENTS, FAULTS, Load
 from tests.support.relay import Relay
 from worker.settings import Settings
-from worker.store.leases import Leases
+from worker.store.queue.leases import Leases
 
 BATCHES = "/v1/batches"
 

@@ -10,7 +10,7 @@ from tests.support.frames import accept, job
 from worker.heartbeat import Heartbeat
 from worker.outcomes import Outcome
 from worker.settings import Settings
-from worker.store.leases import Leases
+from worker.store.queue.leases import Leases
 from worker.sweeper import Sweeper
 
 

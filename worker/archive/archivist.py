@@ -26,9 +26,9 @@ from worker.archive.thawing import thaw
 from worker.errors import ConflictError
 from worker.logs import configure_logging, log, logging_failures
 from worker.settings import Settings
-from worker.store.archiving import Turn, take_turn
+from worker.store.archive.archiving import Turn, take_turn
 from worker.store.connection import Line, passing_over_outages
-from worker.store.timeline import Span
+from worker.store.devices.timeline import Span
 
 _MOST_SAMPLES, _MOST_FRAMES = 1 << 21, 2048
 _SMALL_BYTES, _FULL_BYTES = 1 << 20, 16 << 20

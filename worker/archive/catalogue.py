@@ -7,7 +7,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from worker.store.timeline import Span
+from worker.store.devices.timeline import Span
 
 DAY_MS = 86_400_000
 

@@ -17,7 +17,7 @@ import pyarrow.fs
 from worker.disk import sync_file, sync_folder
 from worker.errors import UnavailableError
 from worker.logs import log
-from worker.store.outages import is_disk_full
+from worker.store.connection.outages import is_disk_full
 
 _CONNECT_SECONDS, _SILENCE_SECONDS, _ATTEMPTS = 2, 10, 2
 

@@ -12,7 +12,7 @@ from cachetools import LRUCache
 from worker.archive.catalogue import Catalogue
 from worker.archive.location import Location
 from worker.archive.rows import PLACE, Row
-from worker.store.timeline import Span
+from worker.store.devices.timeline import Span
 
 _FILES_OPEN, _BYTES_KEPT = 4, 4 << 20
 _FAILURES = OSError, ValueError, pa.ArrowException

@@ -6,16 +6,16 @@ a mark among its own copy of the files, and names that mark in its copy of Redis
 
 from worker.archive.location import Location
 from worker.errors import UnavailableError
+from worker.store.archive.backups import awaited_mark, forget_the_mark
 from worker.store.connection import Line
-from worker.store.schema import key
 
 
 def claim_the_archive(redis: Line, location: Location) -> None:
     """The mark is used up, so that a second restore of the same backup cannot claim these files too."""
-    if not (stored := redis.client.get(key("restored"))):
+    if not (mark := awaited_mark(redis.client)):
         return
     try:
-        location.open(mark := stored.decode()).close()
+        location.open(mark).close()
     except FileNotFoundError:
         raise UnavailableError(
             "This service was restored from a backup, but its archive is not that backup's, and so is only "
@@ -23,5 +23,5 @@ def claim_the_archive(redis: Line, location: Location) -> None:
             "may use.",
             code="archive_unavailable",
         ) from None
-    redis.client.unlink(key("restored"))
+    forget_the_mark(redis.client)
     location.delete(mark)

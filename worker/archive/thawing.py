@@ -6,9 +6,9 @@ from core.bits import packed_size
 from worker.archive.catalogue import next_piece
 from worker.archive.reading import Reader
 from worker.archive.rows import Row
-from worker.store.archiving import Turn
-from worker.store.records import chunk_size
-from worker.store.timeline import Span
+from worker.store.archive.archiving import Turn
+from worker.store.devices.timeline import Span
+from worker.store.queue.records import chunk_size
 
 _COLUMNS = ("job_id", "received_at", "left_at", "stamp", "decoded_by", "verdict", "settings", "frame", "bits")
 _MOST_SAMPLES, _MOST_FRAMES = 1 << 20, 1024

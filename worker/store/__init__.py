@@ -1,5 +1,5 @@
-"""Everything that is kept in Redis. Each change of state is one script in `lua/`, and so atomic.
+"""Everything that is kept in Redis, by subject: the `connection`, the `queue`, `devices` and the `archive`.
 
-The API's side is asynchronous (`records`, `owned` and the things built on it, `endings`, `statistics`),
-and the worker's is not (`leases`). `schema` lists the keys.
+Each change of state is one script in its subject's `lua/`, and so atomic. `schema` lists the keys, and
+nothing outside this package names one. The API's side is asynchronous, and the workers' is not.
 """

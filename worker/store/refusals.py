@@ -3,7 +3,7 @@
 from core.errors import InvalidInputError, OneBitError, TooLargeError
 from worker.errors import ConflictError, NotFoundError, OverLimitError, PlaceChangedError, UnavailableError
 from worker.settings import Settings
-from worker.store.outages import storage_full
+from worker.store.connection.outages import storage_full
 
 DEVICE_SHARES = 8
 

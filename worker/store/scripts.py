@@ -5,7 +5,9 @@ from importlib.resources import files
 
 import orjson
 
-_FOLDER = files("worker.store") / "lua"
+_FOLDERS = [
+    files("worker.store") / subject / "lua" for subject in ("connection", "queue", "devices", "archive")
+]
 _REQUIRE = re.compile(r"require\('(\w+)'\)")
 _FLAGS = re.compile(r"-- flags: (\S+)")
 """Without this first line a script may write past `maxmemory`, so that accepted work can finish."""
@@ -16,15 +18,21 @@ def bundle(script: str, generated: dict[str, str]) -> str:
 
     def inline(required: re.Match[str]) -> str:
         if (name := required[1]) not in modules:
-            source = generated.get(name) or (_FOLDER / "lib" / f"{name}.lua").read_text("utf-8")
+            source = generated.get(name) or _source_of("lib", f"{name}.lua")
             modules[name] = f"local lib_{name} = (function()\n{_REQUIRE.sub(inline, source)}\nend)()"
         return f"lib_{name}"
 
-    body = _REQUIRE.sub(inline, (_FOLDER / f"{script}.lua").read_text("utf-8"))
+    body = _REQUIRE.sub(inline, _source_of(f"{script}.lua"))
     flags = _FLAGS.match(body)
     # A cluster must refuse a script before it starts, and not halfway, at the first key of another slot.
     shebang = f"#!lua flags=no-cluster,{flags[1] if flags else 'allow-oom'}".removesuffix(",none")
     return "\n".join([shebang, "local args = cjson.decode(ARGV[1])", *modules.values(), body])
+
+
+def _source_of(*path: str) -> str:
+    """No two subjects may use one name."""
+    (file,) = (each for folder in _FOLDERS if (each := folder.joinpath(*path)).is_file())
+    return file.read_text("utf-8")
 
 
 def by_name(arguments: dict[str, object]) -> bytes:

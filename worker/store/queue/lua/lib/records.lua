@@ -109,7 +109,8 @@ function records.forget(work)
 end
 
 function records.unreliable_in(summary)
-  return summary:find('"reliable":false', 1, true) and 1 or 0
+  local diagnostics = summary ~= '' and cjson.decode(summary).diagnostics
+  return diagnostics and diagnostics.reliable == false and 1 or 0
 end
 
 -- `parts` holds a summary and its arrays for each frame from `first`. A failure has no arrays.

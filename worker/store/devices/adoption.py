@@ -13,12 +13,11 @@ import orjson
 from core.frames import Frame
 from worker.placement.marks import UNKNOWN_DURATION, Mark
 from worker.placement.runs import Arrival, Place, Run, decide
-from worker.store import earlier_layout
 from worker.store.connection import Link
-from worker.store.devices import Device
-from worker.store.earlier_layout import Anchors, Boot
+from worker.store.devices import Device, earlier_layout
+from worker.store.devices.earlier_layout import Anchors, Boot
+from worker.store.devices.timeline import Span, Timeline, place_of, stamp_of
 from worker.store.schema import key
-from worker.store.timeline import Span, Timeline, place_of, stamp_of
 
 _JOBS_AT_ONCE = 200
 _UNPLACED = "old"

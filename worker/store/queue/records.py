@@ -16,8 +16,7 @@ from worker.errors import ConflictError, NotFoundError
 from worker.jobs import Caller, Kind, Status, Work
 from worker.outcomes import Outcome
 from worker.settings import Settings
-from worker.store import clock
-from worker.store.connection import Link, Record
+from worker.store.connection import Link, Record, clock
 from worker.store.refusals import DEVICE_SHARES, refusal
 from worker.store.schema import check_format, is_readable, key
 
@@ -173,6 +172,24 @@ class Records:
             ).values()
             found += [Upload(Frame.load(frame), bits)] if bits else []
         return found
+
+    async def fields(self, job_ids: Sequence[str], names: Sequence[str]) -> list[Record | None]:
+        """As they are stored, of any owner, and even if hidden. None for one that has gone."""
+        jobs = await self._link.read_all([key("work", id=each) for each in job_ids], ("format", *names))
+        for job in jobs:
+            check_format(job["format"] or b"1")
+        return [job if job["format"] else None for job in jobs]
+
+    async def gathering(self, job_id: str) -> tuple[bytes, float] | None:
+        """Of a frame that waits for packets: its bits with their mask, and when it stops waiting."""
+        async with self._link.turn() as client:
+            due = await client.zscore(key("gathering"), job_id)
+        bits = due and (await self._link.read(key("work", id=job_id), "bits:0"))["bits:0"]
+        return (bits, due / 1000) if bits else None
+
+    async def latest_number(self) -> int:
+        """All that is stored is numbered in order."""
+        return int((await self._link.read(key("counters"), "sequence"))["sequence"] or 0)
 
     async def frames(self, work: Work, indices: range, *, arrays: bool) -> list[StoredFrame]:
         fields = (name for index in indices for name in _frame_fields(index, arrays))

@@ -12,11 +12,11 @@ from worker.errors import UnavailableError
 from worker.placement.grid import Held
 from worker.placement.marks import Mark, Stretch
 from worker.placement.times import FIRST_MARGIN, lay_out, lay_out_within
-from worker.store.adoption import earlier_marks
 from worker.store.connection import Link
 from worker.store.devices import Device
-from worker.store.locks import Locks
-from worker.store.timeline import Timeline
+from worker.store.devices.adoption import earlier_marks
+from worker.store.devices.locks import Locks
+from worker.store.devices.timeline import Timeline
 
 _MARKS_WORTH_LAYING_OUT, _MARKS_AT_ONCE = 64, 8192
 _ALWAYS = 1e300

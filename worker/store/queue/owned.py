@@ -7,7 +7,7 @@ from typing import Any, BinaryIO, ClassVar, Generic, TypeVar
 from worker.errors import ConflictError, NotFoundError
 from worker.settings import Settings
 from worker.store.connection import Link, Record
-from worker.store.records import new_id
+from worker.store.queue.records import new_id
 from worker.store.refusals import refusal
 from worker.store.schema import check_format, is_readable, key
 

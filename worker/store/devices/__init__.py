@@ -16,10 +16,9 @@ from core.frames import JobSettings
 from onebit_protocol import known_to, names_of
 from onebit_protocol.answers import DeviceState
 from worker.jobs import Caller
-from worker.store import clock
-from worker.store.connection import Record
-from worker.store.owned import OVERHEAD_BYTES, Shelf
-from worker.store.records import new_id
+from worker.store.connection import Record, clock
+from worker.store.queue.owned import OVERHEAD_BYTES, Shelf
+from worker.store.queue.records import new_id
 from worker.store.schema import FORMAT, USABLE
 
 TOKEN_PREFIX = "obd_"

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import orjson
 
 from worker.store.connection import Link
+from worker.store.schema import SOLVE_BUCKETS as SOLVE_BUCKETS
+from worker.store.schema import key
 
 _PATIENCE_SECONDS = 120
 
@@ -37,3 +39,9 @@ async def read_statistics(link: Link, owner: str = "") -> Statistics:
     figures, pairs = await link.run("statistics", owner=owner)
     counters = {name.decode(): float(value) for name, value in zip(pairs[::2], pairs[1::2], strict=True)}
     return Statistics(**orjson.loads(figures), counters=counters)
+
+
+async def read_usage(link: Link) -> dict[str, int]:
+    """Bytes, by owner."""
+    async with link.turn() as client:
+        return {owner.decode(): int(size) for owner, size in (await client.hgetall(key("usage"))).items()}

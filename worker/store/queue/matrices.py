@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import BinaryIO
 
 from worker.store.connection import Record
-from worker.store.owned import Shelf
+from worker.store.queue.owned import Shelf
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,11 @@ from redis.backoff import NoBackoff
 
 from core.errors import InvalidInputError
 from worker.settings import Settings
-from worker.store import clock, replicas, sentinels
-from worker.store.bulk import LARGE_BYTES, Bulk
-from worker.store.outages import explain_outage
-from worker.store.outages import is_outage as is_outage
-from worker.store.outages import passing_over_outages as passing_over_outages
+from worker.store.connection import clock, replicas, sentinels
+from worker.store.connection.bulk import LARGE_BYTES, Bulk
+from worker.store.connection.outages import explain_outage
+from worker.store.connection.outages import is_outage as is_outage
+from worker.store.connection.outages import passing_over_outages as passing_over_outages
 from worker.store.schema import script_source
 from worker.store.scripts import by_name
 

@@ -17,6 +17,8 @@ from worker.jobs import Kind
 from worker.outcomes import Outcome
 from worker.settings import Settings
 from worker.store.connection import Line
+from worker.store.schema import DOORBELL_QUEUE as DOORBELL_QUEUE
+from worker.store.schema import DOORBELL_TASK as DOORBELL_TASK
 from worker.store.schema import SOLVE_BUCKETS, check_format, key, matrix_key
 
 Takes: TypeAlias = Literal["anything", "jobs", "light", "nothing"]

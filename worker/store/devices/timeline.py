@@ -13,8 +13,8 @@ from core.frames import Frame
 from worker.placement.runs import Arrival, Decision, Place, Run, Stored
 from worker.store.connection import Link
 from worker.store.devices import Device
-from worker.store.earlier_layout import Boot as Boot
-from worker.store.earlier_layout import tolerance as tolerance
+from worker.store.devices.earlier_layout import Boot as Boot
+from worker.store.devices.earlier_layout import tolerance as tolerance
 from worker.store.schema import key
 
 _EARLIEST_STAMP, _MOST_AHEAD = 1e9, 86400

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from worker.jobs import Caller
 from worker.store.connection import Link
-from worker.store.records import Records, Snapshot
+from worker.store.queue.records import Records, Snapshot
 from worker.store.schema import FEED_MODULUS
 
 _SAMPLES_A_PAGE = 1 << 17

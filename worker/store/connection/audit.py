@@ -9,7 +9,7 @@ from redis import ResponseError
 
 from onebit_protocol.answers import Notice
 from worker.logs import log
-from worker.store.outages import UNFIT
+from worker.store.connection.outages import UNFIT
 
 _NEEDED = {
     "appendonly": ("yes", "a restart of Redis loses accepted frames"),
