@@ -12,7 +12,8 @@ class Unreachable extends Error {}
 const pause = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds));
 
 async function attempt(path, { method, query = {}, body, signal, read = (answer) => answer.json() }) {
-  const given = new URLSearchParams(Object.entries(query).filter(([, value]) => value));
+  const pairs = Object.entries(query).flatMap(([name, value]) => [value].flat().map((each) => [name, each]));
+  const given = new URLSearchParams(pairs.filter(([, value]) => value));
   const silence = new AbortController();
   const timer = setTimeout(() => silence.abort(), 1000 * (ANSWER_SECONDS + (query.wait ?? 0)));
   try {

@@ -8,7 +8,7 @@ const colour = (name) => getComputedStyle(document.documentElement).getPropertyV
 const brief = (value) => (value === null ? "" : String(+value.toPrecision(5)));
 const TONES = { missing: "muted", pending: "accent", unreliable: "warn", failed: "bad", several: "muted" };
 const SPANS = [["10 s", 10], ["1 min", 60], ["1 h", 3600], ["1 day", 86_400]];
-const [FEWEST_SAMPLES, FIRST_FRAMES] = [8, 10];
+const [FEWEST_SAMPLES, FIRST_FRAMES, MOST_RETIRED] = [8, 10, 8];
 
 function clock(seconds, step) {
   const digits = step < 1 ? { fractionalSecondDigits: Math.min(Math.ceil(-Math.log10(step)), 3) } : {};
@@ -68,9 +68,12 @@ function trace({ start, samples_per_point: step, minima, maxima }, channel, rate
 }
 
 /** Returns the figure, and `refresh`, which follows the newest samples unless the user has moved away. */
-export function stripChart({ id, sample_rate: hertz, channels, settings }, signal) {
+export function stripChart({ id, sample_rate: hertz, channels, retired_channels, settings }, signal) {
+  const retired = retired_channels.slice(-MOST_RETIRED);
+  const channel = retired.length ? [...(channels.length ? channels : ["0"]), ...retired] : [];
   const [path, rate] = [`/v1/devices/${id}/recording`, hertz ?? 1];
-  const lanes = (channels.length ? channels : ["signal"]).map((name) => lane(name, Boolean(hertz), show, signal));
+  const names = [...(channels.length ? channels : ["signal"]), ...retired.map((name) => `${name} (retired)`)];
+  const lanes = names.map((name) => lane(name, Boolean(hertz), show, signal));
   const legend = el("p", { className: "row" });
   let [span, end, stored, latest] = [(FIRST_FRAMES * settings.n) / rate, null, null, 0];
   const edges = () => {
@@ -87,7 +90,7 @@ export function stripChart({ id, sample_rate: hertz, channels, settings }, signa
     if (!reach || turn !== latest) return;
     stored = reach;
     const shown = edges();
-    const plot = await request(path, { query: { ...bounds(), points: Math.max(figure.clientWidth, 300) }, signal });
+    const plot = await request(path, { query: { ...bounds(), channel, points: Math.max(figure.clientWidth, 300) }, signal });
     if (turn !== latest) return;
     const rows = plot.sample_rate ?? 1;
     const gaps = plot.gaps.map((gap) => ({ ...gap, from: plot.start + gap.first / rows, to: plot.start + (gap.first + gap.count) / rows }));
@@ -116,7 +119,7 @@ export function stripChart({ id, sample_rate: hertz, channels, settings }, signa
   const live = control("Live", "Live", () => show(stored[1], stored[1] + span));
   const format = choice(["csv", "npy", "json", ...(hertz >= 1 ? ["wav"] : [])].map((name) => [name, name]), "csv", { ariaLabel: "Format" });
   const save = async () =>
-    download(`${id}.${format.value}`, await request(path, { query: { ...bounds(), format: format.value }, read: (answer) => answer.blob() }));
+    download(`${id}.${format.value}`, await request(path, { query: { ...bounds(), channel, format: format.value }, read: (answer) => answer.blob() }));
   const controls = [
     live,
     [["+", "Zoom in", 1 / 4, 0], ["−", "Zoom out", 4, 0], ["←", "Earlier", 1, -1 / 2], ["→", "Later", 1, 1 / 2]].map(

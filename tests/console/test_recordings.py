@@ -53,6 +53,11 @@ def test_the_strip_chart_is_live_zooms_downloads_and_applies_settings(service, p
         expect(page.get_by_text("0 pending")).to_be_visible()
         assert next(owner.feed(device_id=device.id)).settings["basis"] == "dct"
 
+        owner.change_device(device.id, channels=["y"])
+        page.reload()
+        expect(caption).to_contain_text("samples")
+        expect(page.locator(".strip")).to_contain_text("x (retired)")
+
 
 def test_the_fleet_page_finds_one_device_in_a_thousand(start, page):
     cluster = start(workers=[])
