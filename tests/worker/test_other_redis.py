@@ -31,6 +31,7 @@ def use_everything(http):
     headers = {"Authorization": f"Bearer {device['token']}", "Idempotency-Key": "1"}
     done = http.post(f"/v1/devices/{device['id']}/frames?wait=60", content=bytes(64), headers=headers).json()
     assert done["status"] == "succeeded"
+    assert http.get(f"/v1/devices/{device['id']}/recording").json()["length"] == 128
     assert len(results(http, solve(http, as_batch(job(), 3), "/v1/batches")["id"])) == 3
     assert http.post(f"/v1/jobs/{done['id']}/retry").status_code == 409
     for collection in ("jobs", "batches", "devices", "matrices"):

@@ -45,7 +45,7 @@ KEYS = {
     "euis": "euis:{owner}",  # hash: the device that has each dev_eui
     "timeline": "timeline:{device}",  # zset by text: BOOT:SEQUENCE:CHANNEL:JOB:STAMP:VERDICT:LOW:HIGH
     "boots": "boots:{device}",  # hash: each boot's first and last sequence, here and in the archive
-    "marks": "marks:{device}",  # list: BOOT:SEQUENCE:[STAMP,HEARD,N,RATE] of frames yet to be laid out
+    "marks": "marks:{device}",  # zset: NUMBER:BOOT:SEQUENCE:[STAMP,HEARD,N,RATE], yet to be laid out
     "stretches": "stretches:{device}",  # zset: evenly spaced frames, by when they start
     "stretch_heads": "stretch_heads:{device}",  # zset by text: the same, by boot and last sequence
     "anchors": "anchors:{device}",  # zset by text: BOOT:SEQUENCE:STAMP, which formats 2 and 3 had instead

@@ -159,7 +159,7 @@ def _wanted_for(marks: Iterable[Mark]) -> _Wanted:
 
 
 def _mark_from(text: bytes) -> Mark:
-    run, position, facts = text.decode().split(":")
+    _, run, position, facts = text.decode().split(":")
     stamp, heard, n, rate = orjson.loads(facts)
     return Mark(run, int(position), stamp, heard or math.inf, n, rate)
 

@@ -9,10 +9,10 @@ end
 for _, stretch in ipairs(args.removed) do stretches.remove(args, stretch) end
 for _, stretch in ipairs(args.added) do stretches.add(args, stretch) end
 for _, boot in ipairs(args.boots) do stretches.prune(args, boot, timeline.boot(args, boot)) end
-redis.call('LTRIM', schema.marks(args), args.marks, -1)
+if args.marks > 0 then redis.call('ZREMRANGEBYRANK', schema.marks(args), 0, args.marks - 1) end
 redis.call('HINCRBY', device, 'layout_version', 1)
 redis.call('HSETNX', device, 'placed', args.adopted)
-local unplaced = redis.call('LLEN', schema.marks(args))
+local unplaced = redis.call('ZCARD', schema.marks(args))
 base.store(device, { format = schema.format, layout_rate = args.rate, unplaced = unplaced })
 redis.call('UNLINK', schema.anchors(args))
 return true

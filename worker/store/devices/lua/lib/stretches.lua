@@ -16,10 +16,12 @@ local function bound(boot, sequence)
   return string.format('%s:%013.0f', boot, sequence)
 end
 
--- `facts` is the JSON that follows a mark's place.
+-- `facts` is the JSON that follows a mark's place. A list would do, but the documented ACL allows none.
 function stretches.mark(work, place, facts)
-  local count = redis.call('RPUSH', schema.marks(work), bound(place.boot, place.sequence) .. ':' .. facts)
-  redis.call('HSET', schema.device({ id = work.device }), 'unplaced', count)
+  local marks = schema.marks(work)
+  local number = (redis.call('ZRANGE', marks, -1, -1, 'WITHSCORES')[2] or 0) + 1
+  redis.call('ZADD', marks, number, string.format('%.0f:%s:%s', number, bound(place.boot, place.sequence), facts))
+  redis.call('HSET', schema.device({ id = work.device }), 'unplaced', redis.call('ZCARD', marks))
 end
 
 function stretches.add(work, stretch)
