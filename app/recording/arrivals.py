@@ -10,7 +10,7 @@ from app.recording.archived import Archived
 from app.service import Service
 from core.frames import Frame, JobSettings, Upload
 from worker.errors import PlaceChangedError, UnavailableError
-from worker.placement.runs import Arrival, Place, Stored, Verdict, candidates, decide, is_behind
+from worker.placement.runs import Arrival, Place, Stored, Verdict, candidates, decide, needs_stretches
 from worker.store.devices import Device
 from worker.store.devices.adoption import change_of_runs, read_runs
 from worker.store.devices.timeline import (
@@ -65,7 +65,9 @@ class _Search:
         known = device.runs[kind] if is_hopeful else None
         text, runs = ("", []) if arrival.is_named else await read_runs(service.link, device, kind, known)
         nearby = (
-            await service.stretches.around(device, arrival.stamp or 0) if is_behind(arrival, runs) else ()
+            await service.stretches.around(device, arrival.stamp or 0)
+            if needs_stretches(arrival, runs)
+            else ()
         )
         while True:
             if not (is_hopeful and arrival.is_named):

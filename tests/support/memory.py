@@ -4,7 +4,7 @@ from bisect import bisect_right
 from dataclasses import dataclass, field
 
 from worker.placement.marks import Mark
-from worker.placement.runs import Stored, Verdict, candidates, decide, is_behind
+from worker.placement.runs import Stored, Verdict, candidates, decide, needs_stretches
 from worker.placement.times import FIRST_MARGIN, lay_out, lay_out_within
 
 
@@ -19,7 +19,7 @@ class Memory:
 
     def hear(self, arrival, n=64):
         runs = self._runs.get(arrival.kind, ())
-        asked = candidates(arrival, runs, self.stretches if is_behind(arrival, runs) else ())
+        asked = candidates(arrival, runs, self.stretches if needs_stretches(arrival, runs) else ())
         found = {place: self.frames.get(place) for place in asked if not self._is_a_hole(place)}
         decision = decide(arrival, runs, found)
         if decision.verdict == Verdict.NEW:

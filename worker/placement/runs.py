@@ -107,7 +107,7 @@ Found: TypeAlias = Mapping[Place, Stored | None]
 
 
 def candidates(arrival: Arrival, runs: Sequence[Run], stretches: Sequence[Stretch] = ()) -> list[Place]:
-    """The places whose frames `decide` must see. `stretches` are those about its stamp, if it is behind."""
+    """The places whose frames `decide` must see. `stretches` are those about its stamp, if it needs them."""
     if arrival.is_named:
         return [_named_place(arrival)]
     nearby = [
@@ -128,8 +128,15 @@ def candidates(arrival: Arrival, runs: Sequence[Run], stretches: Sequence[Stretc
     return [Place(*each, channel) for each in dict.fromkeys(nearby) for channel in channels]
 
 
-def is_behind(arrival: Arrival, runs: Sequence[Run]) -> bool:
-    """Whether a later stamp has come before it, so that only the time can tell where to look for it."""
+def needs_stretches(arrival: Arrival, runs: Sequence[Run]) -> bool:
+    """Whether only the time can tell where to look for it. Within the latest run's time, its sequence can."""
+    is_within = arrival.kind != "auto" and any(
+        run.stamps and run.stamps[0][1] <= (arrival.stamp or 0) for run in runs[:1]
+    )
+    return _is_behind(arrival, runs) and not is_within
+
+
+def _is_behind(arrival: Arrival, runs: Sequence[Run]) -> bool:
     latest = max((run.latest_stamp for run in runs), default=0)
     return not arrival.is_named and (arrival.stamp or latest) < latest
 
@@ -258,7 +265,7 @@ def _number(arrival: Arrival, runs: Sequence[Run], found: Found) -> Decision:
         if stored and arrival.is_at(stored.stamp) and own not in found:
             run = next((run for run in runs if _name(arrival, run) == own.run), None)
             return _join(arrival, runs, run, own.position) if run else Decision(Verdict.NEW, own)
-    earlier = [run for run in runs if not is_behind(arrival, [run])]
+    earlier = [run for run in runs if not _is_behind(arrival, [run])]
     run = max(earlier, key=lambda run: run.latest_stamp if arrival.stamp else 0, default=None)
     if run is None:
         return _join(arrival, runs, None, 0)
