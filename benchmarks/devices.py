@@ -35,17 +35,19 @@ def fleet() -> None:
 
 
 def reading() -> None:
-    """An hour and a day of an ECG, steady or with a pause at random after each frame, read in turn."""
+    """One hour and twelve of an ECG, steady or with a pause at random after each frame, read in turn."""
     frame, paths = measure(pywt.data.ecg(), 2048, 1, generator="hadamard"), {}
     settings = _SETTINGS | {"sparsity": 32, "max_iterations": 3}  # a quick decoder, to fill the store
     with running(workers=[2]) as cluster:
-        for kind, total in product(("steady", "in bursts"), (_FRAMES_A_DAY // 24, _FRAMES_A_DAY)):
+        for kind, total in product(("steady", "in bursts"), (_FRAMES_A_DAY // 24, _FRAMES_A_DAY // 2)):
             pauses = np.random.default_rng(0).uniform(0, 10, total) * (kind != "steady")
             stamps = (_START + np.arange(total) * 1024 / _RATE + pauses.cumsum()).tolist()
             paths[kind, total], send = _register(cluster, settings, sample_rate=_RATE)
             for first in range(0, total, 500):
                 places = range(first, min(first + 500, total))
-                send([_body(frame) | {"sequence": at, "captured_at": stamps[at]} for at in places])
+                send(
+                    [_body(frame) | {"boot": "a", "sequence": at, "captured_at": stamps[at]} for at in places]
+                )
         queries = {"from": _START + 1800, "to": _START + 1860, "format": "npy"}, {"points": 1000}
         times = [
             [[_read_ms(cluster, path, query) for path in paths.values()] for _ in range(21)]
