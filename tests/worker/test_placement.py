@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 from core.frames import Frame
 from tests.support.lives import START, lives
 from tests.support.memory import Memory
+from worker.placement.marks import Mark
 from worker.placement.runs import Arrival, Piece, Verdict
+from worker.placement.times import lay_out
 
 
 def play(life, marks_at_once):
@@ -111,6 +113,19 @@ def test_a_new_rate_applies_to_the_past_unless_the_stamps_bear_out_the_old(spaci
     assert [(each.start, each.period, each.duration) for each in memory.stretches] == [
         (START, spacing, duration)
     ]
+
+
+def test_frames_too_short_to_show_beside_a_long_pause_are_still_laid_out():
+    places = (0, 1e-6, START), (200, 1e12, START + 2e10), (201, 1e12, START + 2e10 + 5)
+    marks = [Mark("a", position, None, heard, 64, rate) for position, rate, heard in places]
+    assert lay_out([], marks, None)[-1].last == 201
+
+
+def test_stretches_of_nanoseconds_still_start_in_order():
+    marks = [Mark("a", at, START, START, 64 + at, 1e12) for at in range(4)]
+    starts = [each.start for each in lay_out([], marks, 1e12)]
+    assert starts == sorted(set(starts))
+    assert len(starts) > 1
 
 
 def test_a_steady_stream_is_one_small_stretch_however_long_it_is():

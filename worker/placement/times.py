@@ -84,7 +84,7 @@ def lay_out_within(
     kept = list(kept)
     upheld = {each.marks[0].rate for each in kept if (before or following) and _keeps_its_own_rate(each)}
     laid = lay_out(kept, new, rate, before, upheld)
-    if laid and following and laid[-1].stop > following.start + _ROUNDING:
+    if laid and following and max(laid[-1].stop - _ROUNDING, laid[-1].start) >= following.start:
         return None
     if laid and before and laid[0].start <= before.stop and margin < _WIDEST_MARGIN:
         unhindered = lay_out(kept, new, rate, None, upheld)[0]
@@ -190,7 +190,8 @@ def _timed(points: list[_Point]) -> list[_Point]:
             own.append(at)
     timed = [point._replace(time=time) for point, time in zip(points, times, strict=True)]
     for last, first in pairwise([*own, -1]):
-        pace = (times[last] - times[first]) / (elapsed[last] - elapsed[first]) if first >= 0 else 1
+        span = elapsed[last] - elapsed[first] if first >= 0 else 0  # rounding may also leave nothing of it
+        pace = (times[last] - times[first]) / span if span else 1
         for at in range(first + 1, last):
             time = times[last] - (elapsed[last] - elapsed[at]) * (pace if 0 < pace < 1 else 1)
             timed[at] = timed[at]._replace(time=time, is_own=False)
@@ -339,7 +340,10 @@ def _end_to_end(stretches: Sequence[Stretch], before: Stretch | None) -> list[St
     for stretch in stretches:
         if before:
             has_skipped = stretch.run == before.run and stretch.first > before.last + 1
-            earliest = before.stop + has_skipped * before.duration
+            # Stretches are kept in order by their starts, which must differ even if frames last nanoseconds.
+            earliest = max(
+                before.stop + has_skipped * before.duration, math.nextafter(before.start, math.inf)
+            )
             if stretch.start < earliest + stretch.tolerance / 2 or _follows_on(before, stretch):
                 stretch = _moved(stretch, earliest)
         laid.append(before := stretch)
