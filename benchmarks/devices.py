@@ -18,7 +18,6 @@ from tests.support.releases import RELEASES, TODAY, install
 
 _START, _RATE = 1_750_000_000, 360
 _SETTINGS = {"n": 1024, "m": 2048, "seed": 1, "generator": "hadamard", "basis": "sym8"}
-_FRAMES_A_DAY = 86400 * _RATE // 1024
 
 
 def fleet() -> None:
@@ -35,11 +34,11 @@ def fleet() -> None:
 
 
 def reading() -> None:
-    """One hour and twelve of an ECG, steady or with a pause at random after each frame, read in turn."""
+    """A short ECG and a long one, steady or with a pause at random after each frame, read in turn."""
     frame, paths = measure(pywt.data.ecg(), 2048, 1, generator="hadamard"), {}
     settings = _SETTINGS | {"sparsity": 32, "max_iterations": 3}  # a quick decoder, to fill the store
     with running(workers=[2]) as cluster:
-        for kind, total in product(("steady", "in bursts"), (_FRAMES_A_DAY // 24, _FRAMES_A_DAY // 2)):
+        for kind, total in product(("steady", "in bursts"), (100, 2500)):
             pauses = np.random.default_rng(0).uniform(0, 10, total) * (kind != "steady")
             stamps = (_START + np.arange(total) * 1024 / _RATE + pauses.cumsum()).tolist()
             paths[kind, total], send = _register(cluster, settings, sample_rate=_RATE)
@@ -48,7 +47,7 @@ def reading() -> None:
                 send(
                     [_body(frame) | {"boot": "a", "sequence": at, "captured_at": stamps[at]} for at in places]
                 )
-        queries = {"from": _START + 1800, "to": _START + 1860, "format": "npy"}, {"points": 1000}
+        queries = {"from": _START + 120, "to": _START + 180, "format": "npy"}, {"points": 1000}
         times = [
             [[_read_ms(cluster, path, query) for path in paths.values()] for _ in range(21)]
             for query in queries
@@ -62,7 +61,7 @@ def memory() -> None:
         [np.roll(pywt.data.ecg(), shift) for shift in range(600)], 2048, 1, generator="hadamard"
     )
     sizes = []
-    for package in (install(RELEASES[-1]), TODAY):
+    for package in (install(RELEASES[0]), TODAY):
         with running(workers=[2], environment=package.environment) as cluster:
             if package is TODAY:  # as `serve` and compose set it
                 cluster.store.config_set("hash-max-listpack-value", 4096)
@@ -72,9 +71,7 @@ def memory() -> None:
                 send(list(map(_body, part)))
                 used.append(sum(cluster.store.memory_usage(key, 0) or 0 for key in cluster.store.keys("*")))
         sizes.append((used[1] - used[0]) // 500)
-    print_table(
-        [f"bytes a frame, {RELEASES[-1]}", "today", "ratio"], [[*sizes, f"{sizes[1] / sizes[0]:.2f}"]]
-    )
+    print_table([f"bytes a frame, {RELEASES[0]}", "today", "ratio"], [[*sizes, f"{sizes[1] / sizes[0]:.2f}"]])
 
 
 def _body(frame) -> dict:
