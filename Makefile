@@ -3,10 +3,12 @@ VENV ?= .venv
 PINS ?= dev
 BIN := $(VENV)/bin
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
+# Many tests wait on servers, so four keep even two cores busy.
+SIDE_BY_SIDE := --numprocesses 4 --dist worksteal
 
 export PATH := $(CURDIR)/.tools/bin:$(PATH)
 
-.PHONY: demo serve test test-lowest test-newest quick tools lint benchmark lock
+.PHONY: demo serve test test-lowest test-newest quick coverage tools lint benchmark lock
 
 demo: $(VENV)/runtime.installed
 	$(BIN)/onebit demo $(ARGS)
@@ -15,7 +17,8 @@ serve: $(VENV)/runtime.installed
 	$(BIN)/onebit serve $(ARGS)
 
 test: $(VENV)/$(PINS).installed
-	$(BIN)/pytest --numprocesses logical --maxprocesses 4 --dist worksteal $(ARGS)
+	@$(BIN)/python -m compileall -q app core onebit onebit_protocol worker
+	$(BIN)/pytest $(SIDE_BY_SIDE) $(ARGS)
 
 # The same tests, with every dependency at the lowest version that pyproject.toml allows.
 test-lowest:
@@ -24,6 +27,13 @@ test-lowest:
 # The same tests, on the newest Python that the package claims.
 test-newest: tools
 	$(MAKE) test VENV=.venv-newest PYTHON=$(CURDIR)/.tools/python/bin/python
+
+coverage: $(VENV)/dev.installed
+	$(BIN)/coverage erase
+	-$(BIN)/coverage run -m pytest $(SIDE_BY_SIDE) $(ARGS)
+	$(BIN)/coverage combine --quiet
+	$(BIN)/coverage html --quiet
+	$(BIN)/coverage report
 
 quick: $(VENV)/dev.installed
 	$(BIN)/pytest -m "not server" $(ARGS)

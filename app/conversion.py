@@ -23,11 +23,11 @@ from worker.settings import Settings, load_settings
 
 async def convert_matrix(
     source: Path, target: Path, query: MatrixQuery, settings: Settings, call: Context | None = None
-) -> tuple[str, int, int]:
-    """Write the matrix to `target` as float64 rows. Returns its id, m and n."""
+) -> tuple[str, int, int, bool]:
+    """Write the matrix's rows to `target`. Returns its id, m and n, and whether it is complex."""
     limits = settings.max_m, settings.max_n, settings.max_float_entries
     report = await convert("matrix", [str(source), str(target), query.variable, query.decimal, limits], call)
-    return report["id"], report["m"], report["n"]
+    return report["id"], report["m"], report["n"], report["complex"]
 
 
 async def convert(

@@ -7,9 +7,10 @@ from dataclasses import replace
 import orjson
 
 from app.service import Service
+from core.bases import TONES
 from core.decoders import Options
-from core.errors import InvalidInputError, OneBitError
-from core.frames import Frame, JobSettings, Upload
+from core.errors import InvalidInputError, ProblemError
+from core.frames import FrameHeader, JobSettings, Upload
 from core.profiles.mixture import WIDTH
 from worker.errors import ConflictError, NotFoundError
 from worker.jobs import Caller, Kind, Status
@@ -48,9 +49,13 @@ def _most_frames(settings: JobSettings) -> int:
         or settings.options.dither
         or settings.options.thresholds_id
         or settings.generator == "direct"
+        or settings.numbers > settings.n
+        or settings.dictionary_id
+        or settings.basis == TONES
     ):
         raise InvalidInputError(
-            "A profile is not learned from pictures, nor from bits taken against thresholds or by direct. "
+            "A profile is not learned from pictures, complex signals or snapshots, with a "
+            "dictionary or tones, nor from bits taken against thresholds or by direct. "
             "For a waveform, learn from examples instead."
         )
     most = min(_MOST_FRAMES, _MOST_SAMPLES // settings.n, _MOST_BITS // settings.m)
@@ -65,14 +70,14 @@ def _most_frames(settings: JobSettings) -> int:
 def _lesson(owner: str, settings: JobSettings, uploads: list[Upload], source: dict[str, str]) -> Submission:
     frames = [[upload.frame.dump().decode(), base64.b64encode(upload.bits).decode()] for upload in uploads]
     options = Options(folds=settings.options.folds, profile_id=settings.options.profile_id)
-    upload = Upload(Frame(label="bits"), orjson.dumps(frames))
+    upload = Upload(FrameHeader(label="bits"), orjson.dumps(frames))
     return Submission(Kind.PROFILE, Caller(owner), replace(settings, options=options), [upload], source)
 
 
 async def advance(service: Service, device: Device) -> Device:
     """Takes one step, if one is due. Each is one change to the device, so any process may take the next."""
     state = device.learning
-    with suppress(OneBitError):  # another request took it, or there is no room: the next frame tries again
+    with suppress(ProblemError):  # another request took it, or there is no room: the next frame tries again
         if "candidate" in state:
             return await _judge(service, device)
         if "retired" in state:
@@ -89,7 +94,7 @@ async def advance(service: Service, device: Device) -> Device:
 async def delete_with_its_profiles(service: Service, owner: str, device_id: str) -> None:
     """Those that it learned by itself, unless something else has come to use them."""
     named: list[object] = []  # an earlier release marked them only in the device's own state
-    with suppress(OneBitError):
+    with suppress(ProblemError):
         named += (await service.devices.get(owner, device_id)).learning.values()
     try:
         await service.devices.delete(owner, device_id)

@@ -4,6 +4,7 @@ import asyncio
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -70,7 +71,9 @@ def create_app(settings: Settings) -> FastAPI:
     for router in _ROUTERS:
         app.include_router(router)
     pages.mount_files(app)
-    complete_document(app.openapi())
+    describe = app.openapi
+    # Only when it is first asked for, since it would add a fifth to the time of every start.
+    app.openapi = cache(lambda: complete_document(describe()))  # type: ignore[method-assign]
     return app
 
 

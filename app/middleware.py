@@ -10,7 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.access import check_browser_rules
 from app.problems import problem
-from core.errors import OneBitError
+from core.errors import ProblemError
 from worker.logs import log, request_id
 from worker.settings import Settings
 from worker.store.connection.outages import explain_shortage
@@ -62,9 +62,9 @@ class Envelope:
             if isinstance(error, OSError) and (shortage := explain_shortage(error)):
                 log(shortage.detail, logging.WARNING)
                 error = shortage
-            if not isinstance(error, OneBitError):
+            if not isinstance(error, ProblemError):
                 log("the request failed", logging.ERROR, exc_info=True)
-                error = OneBitError(
+                error = ProblemError(
                     f"The service failed. Its log has the cause, under {own_id}.", code="internal_error"
                 )
             if "status" in fields:  # a stream broke: drop the connection, so that it cannot look complete

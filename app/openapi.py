@@ -9,7 +9,7 @@ _PROBLEM = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
 _REFUSALS = {"4XX": "Refused. A 429 has Retry-After.", "503": "Try again after Retry-After."}
 
 
-def complete_document(document: dict[str, Any]) -> None:
+def complete_document(document: dict[str, Any]) -> dict[str, Any]:
     components = document["components"]
     components["schemas"]["Problem"] = Problem.model_json_schema()
     del components["schemas"]["HTTPValidationError"], components["schemas"]["ValidationError"]
@@ -22,3 +22,4 @@ def complete_document(document: dict[str, Any]) -> None:
                 operation["responses"][status] = {"description": description, "content": _PROBLEM}
             if path not in ("/healthz", "/readyz"):
                 operation["security"] = [{"bearer": []}, {}]
+    return document

@@ -8,26 +8,26 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
-from core.errors import InvalidInputError, OneBitError, TooLargeError
+from core.errors import InvalidInputError, ProblemError, TooLargeError
 from core.requests.explain import explain
 from worker.errors import ConflictError, NotFoundError, OverLimitError, TryLaterError, UnavailableError
 
 MEDIA_TYPE = "application/problem+json"
 
 
-class MalformedError(OneBitError):
+class MalformedError(ProblemError):
     code = "malformed_body"
 
 
-class UnauthorizedError(OneBitError):
+class UnauthorizedError(ProblemError):
     code = "unauthorized"
 
 
-class ForbiddenError(OneBitError):
+class ForbiddenError(ProblemError):
     code = "forbidden"
 
 
-_STATUSES: dict[type[OneBitError], int] = {
+_STATUSES: dict[type[ProblemError], int] = {
     MalformedError: 400,
     UnauthorizedError: 401,
     ForbiddenError: 403,
@@ -40,7 +40,7 @@ _STATUSES: dict[type[OneBitError], int] = {
 }
 
 
-def problem(error: OneBitError, status: int | None = None) -> Response:
+def problem(error: ProblemError, status: int | None = None) -> Response:
     status = status or _STATUSES.get(type(error), 500)
     body = {
         "type": "about:blank",
@@ -64,8 +64,8 @@ def explain_request(error: RequestValidationError) -> InvalidInputError:
 
 
 def install_handlers(app: FastAPI) -> None:
-    @app.exception_handler(OneBitError)
-    async def own_error(_: Request, error: OneBitError) -> Response:
+    @app.exception_handler(ProblemError)
+    async def own_error(_: Request, error: ProblemError) -> Response:
         return problem(error)
 
     @app.exception_handler(RequestValidationError)
@@ -76,7 +76,7 @@ def install_handlers(app: FastAPI) -> None:
     async def no_route(request: Request, error: HTTPException) -> Response:
         status = HTTPStatus(error.status_code)
         response = problem(
-            OneBitError(f"{status.description}. /docs lists the routes.", code=status.name.lower()), status
+            ProblemError(f"{status.description}. /docs lists the routes.", code=status.name.lower()), status
         )
         if status == HTTPStatus.METHOD_NOT_ALLOWED:
             response.headers["Allow"] = ", ".join(

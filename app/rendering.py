@@ -1,16 +1,15 @@
 """Stored values as the answers that `onebit_protocol.answers` declares."""
 
-import io
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-import numpy as np
 import orjson
 from fastapi import Response
 
 from app.schemas.requests import View
 from core.arrays import Floats
-from core.frames import LATER_SETTINGS, Frame, JobSettings
+from core.files.streams import npy_head as npy_header  # noqa: F401
+from core.frames import LATER_SETTINGS, FrameHeader, JobSettings
 from onebit_protocol import answers, known_to
 from worker.jobs import Status, Work
 from worker.outcomes import Outcome
@@ -34,13 +33,6 @@ def json_response(value: object, status: int = 200, location: str | None = None)
 
 def page_response(items: list[Any], cursor: int | None) -> Response:
     return json_response({"items": items, "next_cursor": None if cursor is None else str(cursor)})
-
-
-def npy_header(rows: int, columns: int) -> bytes:
-    """For an array of float64 whose rows are streamed after it."""
-    shape = {"descr": "<f8", "fortran_order": False, "shape": (rows, columns)}
-    np.lib.format.write_array_header_1_0(header := io.BytesIO(), shape)
-    return header.getvalue()
 
 
 def render_job(snapshot: Snapshot, view: View) -> answers.Job:
@@ -79,7 +71,7 @@ def render_profile(snapshot: Snapshot) -> answers.Profile:
 
 
 def render_matrix(matrix: Matrix) -> answers.Matrix:
-    return answers.Matrix(matrix.id, matrix.m, matrix.n, _time(matrix.created))
+    return answers.Matrix(matrix.id, matrix.m, matrix.n, _time(matrix.created), matrix.complex)
 
 
 def render_device(device: Device, token: str | None = None) -> answers.Device:
@@ -108,7 +100,7 @@ def render_time(seconds: float, precision: str = "auto") -> str:
     return moment.isoformat(timespec=precision).replace("+00:00", "Z")
 
 
-def waveforms(settings: JobSettings, frame: Frame, outcome: Outcome) -> dict[str, Floats]:
+def waveforms(settings: JobSettings, frame: FrameHeader, outcome: Outcome) -> dict[str, Floats]:
     """The estimate, and the signal at its own scale if the norm was sent."""
     return outcome.read_waveforms(settings, frame)
 
@@ -136,4 +128,4 @@ def _time(milliseconds: int | None) -> Any:
 
 
 def _echo(settings: JobSettings) -> dict[str, Any]:
-    return dict.fromkeys(LATER_SETTINGS) | {"folds": 0} | settings.to_json()
+    return dict.fromkeys(LATER_SETTINGS) | {"folds": 0, "complex": False, "snapshots": 1} | settings.to_json()

@@ -41,7 +41,7 @@ class Service:
 
     async def audit(self) -> list[Notice]:
         """What puts accepted frames at risk, or keeps new ones out."""
-        async with self.link.turn():
+        async with self.link.connection():
             doubts = await asyncio.to_thread(self._audit)
         if is_disk_full(self.settings.data_dir):
             doubts.append(Notice("disk_full", disk_full().detail))
@@ -110,7 +110,7 @@ class Service:
                 seconds and self.link.bulk.is_mine and not (known.work.status.ended or self.endings.closing)
             ):
                 del known  # too large to keep while waiting
-                self.link.bulk.end_turn()
+                self.link.bulk.release()
                 seconds *= await has_changed(changed, deadline)
                 known = await read()
             return await self.follow(known, changed, seconds, arrays=arrays)

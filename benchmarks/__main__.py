@@ -18,6 +18,7 @@ from benchmarks import (
     folds,
     growth,
     long_frames,
+    own_bits,
     packets,
     profiles,
     recordings,
@@ -26,6 +27,7 @@ from benchmarks import (
     sensors,
     service,
     solvers,
+    tones,
 )
 from worker.warmup import warm_up
 
@@ -34,6 +36,7 @@ SECTIONS = {
     "kernel": solvers.kernel,
     "accuracy": accuracy.sparse_signals,
     "trust": accuracy.wrong_seeds,
+    "own-bits": own_bits.compare,
     "honesty": awkward.honesty,
     "folds": folds.sparse_signals,
     "folded-recordings": folds.recordings,
@@ -42,6 +45,7 @@ SECTIONS = {
     "profiled-recordings": profiles.gains,
     "auto-recordings": sensors.auto,
     "direct-recordings": sensors.comparator,
+    "tones": tones.compare,
     "lossy-recordings": packets.compare,
     "pictures": sensors.pictures,
     "long-frames": long_frames.scale,

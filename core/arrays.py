@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
+Variance: TypeAlias = float | Floats
+"""One for all entries, or one for each."""
 Indices: TypeAlias = NDArray[np.integer[Any]]
 Entries: TypeAlias = NDArray[Any]
 """A matrix as it is held in memory: int8 or floating point."""

@@ -1,5 +1,6 @@
 """Orthonormal bases Ψ in which a signal may be sparse. Transforms act on the last axis."""
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -13,10 +14,11 @@ import scipy  # loads scipy.fft, and its 20 MB, on first use
 from core.arrays import Floats
 from core.errors import InvalidInputError, quoted
 from onebit_protocol.answers import Notice
+from onebit_protocol.stacking import Stacking, as_reals
 
 # The other families are biorthogonal, or like `dmey` only nearly orthogonal.
 WAVELETS = frozenset(name for family in ("haar", "db", "sym", "coif") for name in pywt.wavelist(family))
-AUTO, DEEP = "auto", "-deep"
+AUTO, DEEP, TONES, DFT = "auto", "-deep", "tones", "dft"
 _CHOSEN_WAVELETS = ("haar", "db2", "sym4", "coif2", "sym8", "coif5")
 _ENOUGH_LEVELS, _GOOD_LEVELS = 3, 6
 
@@ -25,7 +27,10 @@ _Transform: TypeAlias = Callable[[Floats], Floats]
 
 
 class Basis(Hashable, Protocol):
-    """One may declare `is_identity`, a picture's `shape`, a wavelet's `taps` and `levels`, or `notices`."""
+    """One may declare `is_identity`, a picture's `shape`, a wavelet's `taps` and `levels`, or `notices`.
+
+    One whose coefficients are frequencies, in one dimension, declares `is_spectral`.
+    """
 
     @property
     def n(self) -> int: ...
@@ -63,11 +68,45 @@ class Identity(_SingleBand):
 class Cosine(_SingleBand):
     """The orthonormal DCT of type II."""
 
+    is_spectral = True
+
     def analyse(self, signal: Floats) -> Floats:
         return np.asarray(scipy.fft.dct(signal, norm="ortho"))
 
     def synthesise(self, coefficients: Floats) -> Floats:
         return np.asarray(scipy.fft.idct(coefficients, norm="ortho"))
+
+
+@dataclass(frozen=True)
+class Fourier:
+    """The unitary DFT, in one dimension or two, of a complex signal that is stacked as real numbers."""
+
+    sides: tuple[int, ...]
+    stacking = Stacking(is_complex=True)
+
+    @property
+    def n(self) -> int:
+        return 2 * math.prod(self.sides)
+
+    @property
+    def bands(self) -> tuple[int, ...]:
+        return (0, self.n)
+
+    @property
+    def is_spectral(self) -> bool:
+        return len(self.sides) == 1
+
+    def analyse(self, signal: Floats) -> Floats:
+        return self._apply(scipy.fft.fftn, signal)
+
+    def synthesise(self, coefficients: Floats) -> Floats:
+        return self._apply(scipy.fft.ifftn, coefficients)
+
+    def _apply(self, transform: Callable[..., Any], reals: Floats) -> Floats:
+        # Flat first: an axis of length 1 could keep a real number's stride, which SciPy refuses.
+        values = np.ravel(reals).view(np.result_type(reals, np.complex64))
+        axes, grid = range(-len(self.sides), 0), values.reshape(*reals.shape[:-1], *self.sides)
+        return as_reals(transform(grid, axes=axes, norm="ortho")).reshape(reals.shape)
 
 
 class Wavelet:
@@ -165,10 +204,15 @@ BASES: dict[str, Callable[[int], Basis]] = {"identity": Identity, "dct": Cosine}
 
 @lru_cache(maxsize=256)
 def make_basis(name: str, n: int, shape: Shape | None = None) -> Basis:
+    """Under `tones`, coefficients are the DCT's, which also takes what is not steady tones."""
+    if name == DFT:
+        return Fourier(shape or (n,))
+    if name == TONES:
+        return Cosine(n)
     if name not in BASES and name.removesuffix(DEEP) not in WAVELETS:
         raise InvalidInputError(
-            f"basis is {quoted(name)}, but must be {AUTO}, {', '.join(BASES)} or an orthogonal wavelet: "
-            "haar, db1 to db38, sym2 to sym20 or coif1 to coif17",
+            f"basis is {quoted(name)}, but must be {AUTO}, {', '.join(BASES)}, {DFT}, {TONES} or an "
+            "orthogonal wavelet: haar, db1 to db38, sym2 to sym20 or coif1 to coif17",
             field="basis",
         )
     if shape:

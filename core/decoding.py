@@ -30,13 +30,13 @@ class Decoder:
 
     def settle(self, uploads: Sequence[Upload]) -> Steps[str | None]:
         """The basis that `auto` takes for frames like these, if any of them fits the settings."""
-        size = packed_size(self.settings.m)
+        size = packed_size(self.settings.bits)
         samples = [
             self._sample(each, self.settings.for_frame(each.frame))
             for each in uploads
             if len(each.bits) in (size, 2 * size)
         ]
-        return (yield from basis_search.choose(samples, self.settings.shape)).basis if samples else None
+        return (yield from self._choose(samples)).basis if samples else None
 
     def decode(self, upload: Upload, settled: str | None = None, queue_ms: float = 0) -> Steps[Decoded]:
         began, settings, fit = self.clock(), self.settings.for_frame(upload.frame), None
@@ -45,7 +45,7 @@ class Decoder:
         phi, _, options = sample = self._sample(upload, settings)
         ready = self.clock()
         if settings.basis == AUTO:
-            settled, fit = yield from as_part(basis_search.choose([sample], settings.shape), 0, 0.9)
+            settled, fit = yield from as_part(self._choose([sample]), 0, 0.9)
             settings = replace(settings, basis=settled)
         system = self.systems.get(self.owner, settings, phi)
         others = self.systems.rivals(self.owner, settings), self.systems.lengths(self.owner, settings)
@@ -58,6 +58,9 @@ class Decoder:
             "solve_ms": round(1000 * (self.clock() - ready), 3),
         }
         return Decoded(replace(result, basis=settled) if is_chosen else result, timing)
+
+    def _choose(self, samples: Sequence[basis_search.Sample]) -> Steps[basis_search.Choice]:
+        return basis_search.choose(samples, self.settings.shape, self.settings.stacking)
 
     def _sample(self, upload: Upload, settings: JobSettings) -> basis_search.Sample:
         phi, options = self.systems.get(self.owner, settings).phi, self.systems.options(self.owner, settings)

@@ -1,7 +1,7 @@
-"""The root of the service's errors. They become HTTP problems or job failures at the edges."""
+"""The errors of `core` and the service. They become HTTP problems or job failures at the edges."""
 
 
-class OneBitError(Exception):
+class ProblemError(Exception):
     """A failure that a user can act on. `code` is stable; `field` names the input at fault."""
 
     code = "error"
@@ -13,11 +13,11 @@ class OneBitError(Exception):
         self.code = code or self.code
 
 
-class InvalidInputError(OneBitError):
+class InvalidInputError(ProblemError):
     code = "invalid_field"
 
 
-class TooLargeError(OneBitError):
+class TooLargeError(ProblemError):
     code = "too_large"
 
 
@@ -25,3 +25,6 @@ def quoted(value: object, limit: int = 40) -> str:
     """Show a user's value in a message: escaped, and cut short if it is long."""
     text = repr(value[: limit + 1] if isinstance(value, str | bytes) else value)
     return text if len(text) <= limit else text[:limit] + "…"
+
+
+OneBitError = ProblemError  # as 0.2.0 named it

@@ -31,3 +31,5 @@ class Options:
     thresholds_id: str | None = None
     thresholds: Floats | None = None
     """What either of those stands for, once a worker has made or fetched them."""
+    finds_tones: bool = False
+    """What the basis `tones` stands for."""

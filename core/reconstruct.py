@@ -1,23 +1,25 @@
 """From one frame's bits to its estimate, diagnostics and warnings."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
 from core.arrays import Signs
+from core.bases import Identity
 from core.bit_rules.choice import rule_for
 from core.bit_rules.thresholds import Thresholds
 from core.bits import PackedSigns
 from core.decoders import Fit, solve
-from core.judging import advice, mismatch, reliability, scale
+from core.judging import advice, mismatch, reliability
+from core.judging.verdict import Case, judge
 from core.linear_maps.system import System
 from core.options import Options
-from core.results import Coefficients, Diagnostics, Notice, Reconstruction
+from core.results import Atoms, Coefficients, Diagnostics, Reconstruction
 from core.steps import Steps
 
 _SHORTEST_ROUNDED = 64
+"""Fewer coefficients than this would save next to nothing."""
 
 
 def reconstruct(
@@ -35,15 +37,18 @@ def reconstruct(
     """
     y, phi = packed.unpack(), system.phi
     if norm == 0 and (y.max() < 1 or options.thresholds is not None):
-        return _flat(system)
+        return replace(_flat(system), tones=() if options.finds_tones else None)
     rule = rule_for(options, phi, y)
     thresholds = cast(Thresholds, rule) if options.thresholds is not None else None
     if options.profile:
         options = replace(options, norm=thresholds.unit if thresholds else norm)
     fit = fit or (yield from solve(system, y, options, rule))
-    if fit.belief and not phi.notices and system.n >= _SHORTEST_ROUNDED:
-        fit = replace(fit, coefficients=fit.coefficients.rounded(fit.belief.snr_db))
-    estimate = fit.coefficients.estimate(system.basis)
+    coefficients, atoms = fit.coefficients, None
+    if system.is_dictionary:
+        coefficients, atoms = coefficients.synthesised(system.basis)
+    elif fit.belief and fit.belief.is_calibrated and not phi.notices and system.n >= _SHORTEST_ROUNDED:
+        fit = replace(fit, coefficients=(coefficients := coefficients.rounded(fit.belief.snr_db)))
+    estimate = coefficients.estimate(Identity(phi.n) if atoms else system.basis)
     size = thresholds.unit * fit.belief.length if thresholds and fit.belief else None
     # Counted afresh from what is returned, so that a client finds the same number.
     measured = phi.project((norm or size) * estimate if size else estimate)
@@ -51,43 +56,24 @@ def reconstruct(
     free_nats = thresholds.scale_nats if thresholds else 0.0
     diagnostics = _diagnose(system, y, options, fit, int(np.count_nonzero(wrong)), free_nats)
     evidence = mismatch.Evidence(system, y, options, fit, wrong, diagnostics.reliable)
-    doubt = None if diagnostics.reliable else advice.explain_unreliable(system, packed, options, rivals)
-    remarks: Iterable[Notice] = () if system.is_random else (scale.NO_THRESHOLDS,)
-    if thresholds and size:
-        doubt = doubt or scale.doubt(thresholds, phi, y, size * estimate, norm)
-        remarks = scale.explain(thresholds, phi, size * estimate, options)
-    elif system.is_random and not (doubt and doubt.code == "settings_mismatch"):
-        doubt = (yield from mismatch.find(evidence, lengths, norm)) or doubt
-    diagnostics, warnings = _judged(evidence, diagnostics, doubt, remarks)
-    return Reconstruction(fit.coefficients, estimate, diagnostics, warnings, size)
-
-
-def _judged(
-    evidence: mismatch.Evidence, diagnostics: Diagnostics, doubt: Notice | None, remarks: Iterable[Notice]
-) -> tuple[Diagnostics, tuple[Notice, ...]]:
-    phi, fit = evidence.system.phi, evidence.fit
-    if doubt:
-        # A posterior that is no better than chance, or under the wrong settings, has fooled itself.
-        claimed = diagnostics.estimated_snr_db
-        other = (*advice.name_a_better_basis(evidence), *remarks) if doubt.code == "unreliable" else ()
-        doubted = replace(diagnostics, reliable=False, estimated_snr_db=claimed and min(claimed, 0.0))
-        return doubted, (doubt, *other, *phi.notices)
-    warnings = (*advice.explain(evidence, diagnostics), *remarks, *phi.notices)
-    if fit.belief and (phi.notices or fit.stop_reason == "diverged"):
-        return replace(diagnostics, estimated_snr_db=None), (*warnings, advice.SNR_UNKNOWN)
-    # On direct, errors follow the waveform and are no white noise, so the posterior flatters itself.
-    return diagnostics if evidence.system.is_random else replace(diagnostics, estimated_snr_db=None), warnings
+    case = Case(evidence, packed, rule, size * estimate if size else None, norm, rivals, lengths)
+    diagnostics, warnings = yield from judge(case, diagnostics)
+    is_chance = not diagnostics.reliable and warnings[0].code in ("unreliable", "noise_shaped")
+    tones = () if fit.tones and is_chance else fit.tones
+    return Reconstruction(coefficients, estimate, diagnostics, warnings, size, atoms=atoms, tones=tones)
 
 
 def _diagnose(
     system: System, y: Signs, options: Options, fit: Fit, wrong: int, free_nats: float
 ) -> Diagnostics:
     """`free_nats` are what the thresholds alone foretell of the bits."""
-    bits, k = int(np.count_nonzero(y)), options.sparsity or len(fit.coefficients.support)
+    bits = int(np.count_nonzero(y))
     if fit.belief:
         reliable = reliability.is_believable(system, y, fit.belief.evidence - free_nats, options.folds)
+        reliable = reliable and not (fit.stop_reason == "diverged" and 2 * wrong > bits)
     else:
-        reliable = reliability.beats_chance(bits, k if options.known_support else system.n, k, wrong)
+        k = options.sparsity or len(fit.coefficients.support)
+        reliable = reliability.fit_beats_chance(system, options, bits, k, wrong)
         # With no sparsity given, a few stray coefficients would spoil the count.
         reliable = reliable or (not options.sparsity and reliability.correlates(system, y))
     return Diagnostics(
@@ -105,6 +91,9 @@ def _diagnose(
 
 def _flat(system: System) -> Reconstruction:
     """With a norm of 0 and no bit set, the signal is exactly its offset. Any unit vector will do."""
-    coefficients = Coefficients(np.zeros(1, np.int64), np.ones(1, np.float32))
+    stacking, basis = system.stacking, Identity(system.phi.n) if system.is_dictionary else system.basis
+    support = stacking.members(np.zeros(1, np.int64), basis.n // stacking.group_size)
+    coefficients = Coefficients(support, np.ones(len(support), np.float32))
+    atoms = Atoms([], []) if system.is_dictionary else None
     diagnostics = Diagnostics(True, 0, 0.0, 0, "consistent", True, None, None)
-    return Reconstruction(coefficients, coefficients.estimate(system.basis), diagnostics, ())
+    return Reconstruction(coefficients, coefficients.estimate(basis), diagnostics, (), atoms=atoms)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,11 +11,21 @@ from core.bases import Basis
 from onebit_protocol.answers import Diagnostics as Diagnostics
 from onebit_protocol.answers import Notice as Notice
 from onebit_protocol.answers import StopReason as StopReason
+from onebit_protocol.answers import Tone
 
 # On this grid the sums in Φ·estimate are exact for an integer Φ and a sparse estimate, so a client
 # finds the same signs as the service, ties included, in whatever order it adds.
 _GRID = 2.0**40
 _HEADROOM_DB = 33
+"""Rounding this far below the error adds 0.002 dB to it."""
+
+
+@dataclass(frozen=True)
+class Atoms:
+    """A dictionary's part in an estimate of unit norm: its places, in the order of `Stacking`, and values."""
+
+    support: list[int]
+    coefficients: list[float]
 
 
 @dataclass(frozen=True)
@@ -41,11 +51,28 @@ class Coefficients:
 
     def estimate(self, basis: Basis) -> Floats:
         """The unit-norm estimate in the signal's own domain."""
-        dense = _unit(self.values)
-        if len(dense) < basis.n:
-            dense, values = np.zeros(basis.n), dense
-            dense[self.support] = values
-        return basis.synthesise(dense)
+        return basis.synthesise(self._dense(basis.n))
+
+    def synthesised(self, dictionary: Any) -> tuple["Coefficients", Atoms]:
+        """As plain samples, so that a result can be read after its dictionary has been deleted."""
+        stacking, dense = dictionary.stacking, self._dense(dictionary.n)
+        samples = dictionary.synthesise(dense)
+        if not (norm := float(np.linalg.norm(samples))):
+            samples, norm = np.eye(1, len(samples))[0], math.inf
+        # More atoms than samples say nothing, and would take room that was not held back.
+        groups = stacking.groups(self.support)
+        groups = groups[groups < dictionary.given]
+        largest = np.argsort(-stacking.sum_groups(dense**2)[groups])[: len(samples) // stacking.group_size]
+        support = stacking.members(np.sort(groups[largest]), len(dictionary.lengths))
+        values = (dense / (norm * stacking.spread(dictionary.lengths)))[support]
+        plain = Coefficients(support[:0], _unit(samples).astype(np.float32))
+        return plain, Atoms(support.tolist(), values.tolist())
+
+    def _dense(self, n: int) -> Floats:
+        if len(values := _unit(self.values)) == n:
+            return values
+        (dense := np.zeros(n))[self.support] = values
+        return dense
 
 
 @dataclass(frozen=True)
@@ -57,6 +84,9 @@ class Reconstruction:
     estimated_norm: float | None = None
     basis: str | None = None
     """The one that `auto` chose."""
+    atoms: Atoms | None = None
+    """With a dictionary. `coefficients` are then the samples themselves."""
+    tones: tuple[Tone, ...] | None = None
 
 
 def _unit(values: Floats) -> Floats:

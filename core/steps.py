@@ -6,6 +6,8 @@ from typing import TypeAlias, TypeVar
 Outcome = TypeVar("Outcome")
 Steps: TypeAlias = Generator[float, None, Outcome]
 """Work done in short slices: yields its progress from 0 to 1, then returns. To cancel, stop asking."""
+_USUAL_ITERATIONS = 15
+"""Only for the pace of a progress bar."""
 
 
 def as_part(steps: Steps[Outcome], start: float, end: float) -> Steps[Outcome]:
@@ -16,6 +18,19 @@ def as_part(steps: Steps[Outcome], start: float, end: float) -> Steps[Outcome]:
         except StopIteration as stop:
             outcome: Outcome = stop.value
             return outcome
+
+
+def with_progress(iterations: Generator[None, None, Outcome], start: float, end: float) -> Steps[Outcome]:
+    """Their number is not known ahead, so progress only closes in on `end`."""
+    left = end - start
+    while True:
+        try:
+            next(iterations)
+        except StopIteration as stop:
+            outcome: Outcome = stop.value
+            return outcome
+        left -= left / _USUAL_ITERATIONS
+        yield end - left
 
 
 def finish(steps: Steps[Outcome]) -> Outcome:

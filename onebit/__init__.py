@@ -12,9 +12,10 @@ from onebit.library.errors import (
     WaitTimeoutError,
 )
 from onebit.library.local import decode, decode_all
-from onebit_protocol.answers import Batch, Device, Diagnostics, Job, Matrix, Notice, Profile, Result
+from onebit_protocol.answers import Batch, Device, Diagnostics, Job, Matrix, Notice, Profile, Result, Tone
 from onebit_protocol.moved import moved_from
 
+__version__ = "0.2.0"
 __getattr__ = moved_from(__name__)
 __all__ = [
     "Batch",
@@ -32,6 +33,7 @@ __all__ = [
     "Recording",
     "RequestError",
     "Result",
+    "Tone",
     "UnreachableError",
     "WaitTimeoutError",
     "decode",

@@ -47,9 +47,16 @@ _Time = Annotated[str, _InSchemaAs({"type": "datetime"})]
 _Status = Annotated[str, _InSchemaAs({"type": "literal", "expected": list(map(str, Status))})]
 
 
+MOST_TONES = 48
+_NUMBERS = "estimate", "signal", "coefficients"
+
+
 def _sometimes(description: str) -> dict[str, Any]:
     """The metadata of a field that is left out of the JSON when it is None."""
     return {"description": description, "sometimes": True}
+
+
+_IMAGINARY = _sometimes("The imaginary parts, of a complex signal.")
 
 
 class _Answer:
@@ -120,8 +127,22 @@ class Notice(_Answer):
     suggestion: dict[str, str | int | float] | None = None
 
 
+@dataclass(frozen=True)
+class Tone(_Answer):
+    """amplitude · cos(2π · frequency · t + phase), or with exp(i…) for a complex signal."""
+
+    frequency: float
+    """In cycles a sample: 0 to ½, or −½ to ½ for a complex signal."""
+    amplitude: float
+    """In the units of `signal`, or without that, of `estimate`."""
+    phase: float
+    """In radians, at sample 0."""
+
+
 @dataclass(frozen=True, eq=False)
 class Result(_Answer):
+    """In Python, arrays are complex if the signal is, and have a column for each snapshot."""
+
     algorithm: str
     estimate: _Floats = field(repr=False, metadata=_sometimes("n samples, of unit norm."))
     signal: _Floats | None = field(repr=False, metadata=_sometimes("offset + norm × estimate, if known."))
@@ -134,27 +155,56 @@ class Result(_Answer):
     """That of `support` and `coefficients`: the one asked for, or the one that `auto` chose."""
     estimated_norm: float | None = field(default=None, metadata=_sometimes("With dither or thresholds_id."))
     shape: Sequence[int] | None = field(default=None, metadata=_sometimes("Of a picture."))
+    snapshots: int | None = field(default=None, metadata=_sometimes("If several. They lie end to end."))
+    estimate_imag: _Floats | None = field(default=None, repr=False, metadata=_IMAGINARY)
+    signal_imag: _Floats | None = field(default=None, repr=False, metadata=_IMAGINARY)
+    coefficients_imag: _Floats | None = field(default=None, repr=False, metadata=_IMAGINARY)
+    tones: list[Tone] | None = field(
+        default=None, metadata=_sometimes("With the basis tones. Loudest first.")
+    )
 
-    def plot(self, original: ArrayLike | None = None) -> "Figure":
-        """The waveform or picture, with the samples that were measured if you have them."""
+    def plot(self, original: ArrayLike | None = None, sample_rate: float | None = None) -> "Figure":
+        """The waveform or picture, with the samples that were measured if you have them.
+
+        Under `tones` and `dft` it has the spectrum too, in hertz if `sample_rate` is given.
+        """
         from matplotlib import pyplot
 
-        from onebit_protocol.plotting import draw
+        from onebit_protocol.plotting import draw_result
 
         seen, samples = self.diagnostics, self.estimate if self.signal is None else self.signal
         title = f"{self.algorithm}, {self.basis} basis" + ("" if seen.reliable else ", unreliable")
         title += "" if seen.estimated_snr_db is None else f", about {seen.estimated_snr_db:.1f} dB"
         if original is not None and self.signal is None:
             original = np.asarray(original) / np.linalg.norm(original)
-        return draw(pyplot.figure(), np.reshape(samples, self.shape or -1), original, title)
+        if self.basis in ("tones", "dft") and samples.ndim == 1:
+            from onebit_protocol.spectra import draw_spectrum
+
+            return draw_spectrum(
+                pyplot.figure(), samples, original, title, self.tones, sample_rate, self.shape
+            )
+        return draw_result(pyplot.figure(), samples, original, title, self.shape)
 
     @classmethod
     def from_json(cls, answer: Mapping[str, Any]) -> Self:
-        types = {"estimate": float, "signal": float, "coefficients": float, "support": np.int64}
-        arrays = {name: np.asarray(answer[name], dtype) for name, dtype in types.items() if name in answer}
+        arrays = {"support": np.asarray(answer["support"], np.int64)} if "support" in answer else {}
+        for name in filter(answer.__contains__, _NUMBERS):
+            values = np.asarray(answer[name], float)
+            if is_complex := f"{name}_imag" in answer:
+                values = values + 1j * np.asarray(answer[f"{name}_imag"], float)
+            arrays[name] = values.reshape(answer["snapshots"], -1).T if answer.get("snapshots") else values
+            arrays |= {f"{name}_imag": arrays[name].imag} if is_complex else {}
+        tones = {"tones": list(map(Tone.from_json, answer["tones"]))} if "tones" in answer else {}
         warnings = [Notice.from_json(warning) for warning in answer["warnings"]]
         diagnostics = Diagnostics.from_json(answer["diagnostics"])
-        return super().from_json({**answer, **arrays, "diagnostics": diagnostics, "warnings": warnings})
+        return super().from_json(
+            {**answer, **arrays, **tones, "diagnostics": diagnostics, "warnings": warnings}
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        answer = super().to_json()
+        flat = (name for name in answer if name.removesuffix("_imag") in _NUMBERS)
+        return answer | {name: np.ascontiguousarray(answer[name].real.T).ravel() for name in flat}
 
 
 @dataclass(frozen=True)
@@ -226,6 +276,8 @@ class Matrix(_Answer):
     m: int
     n: int
     created_at: _Time = ""
+    complex: bool = False
+    """Then each row gives two bits, and m is twice the number of rows."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import shutil
 from contextlib import ExitStack, closing
@@ -16,6 +17,8 @@ pytest.register_assert_rewrite("tests.support.frames", "tests.support.tools")
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
 settings.load_profile("seeded")
 threadpool_limits(1)
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # in every process that is started, whose idle threads would spin
+Process.forks = True
 
 _SERVERS = {"capped", "keyed", "serve", "service", "start", "up"}
 

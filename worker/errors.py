@@ -1,13 +1,13 @@
 """Failures that come from the state of the service, not from the form of a request."""
 
-from core.errors import OneBitError
+from core.errors import ProblemError
 
 
-class NotFoundError(OneBitError):
+class NotFoundError(ProblemError):
     code = "not_found"
 
 
-class ConflictError(OneBitError):
+class ConflictError(ProblemError):
     code = "conflict"
 
 
@@ -15,7 +15,7 @@ class PlaceChangedError(ConflictError):
     """Another request has changed what a frame's place was chosen by, so it must be chosen again."""
 
 
-class TryLaterError(OneBitError):
+class TryLaterError(ProblemError):
     """The same request may succeed after `retry_after` seconds."""
 
     def __init__(self, detail: str, *, code: str, retry_after: int = 1) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from core.frames import LATER_SETTINGS as LATER_SETTINGS
 from core.frames import Failure as Failure
-from core.frames import Frame as Frame
+from core.frames import FrameHeader
 from core.frames import JobSettings as JobSettings
 from core.frames import Upload as Upload
 from onebit_protocol.answers import Status as Status
@@ -47,3 +47,6 @@ class Work:
     failed: int = 0
     metadata: dict[str, Any] | None = None
     unreliable: int = 0
+
+
+Frame = FrameHeader  # as 0.2.0 named it

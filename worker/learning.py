@@ -10,7 +10,7 @@ import orjson
 from core import learning
 from core.decoders import Steps, as_part
 from core.decoding import Decoder
-from core.frames import Frame, JobSettings, Upload
+from core.frames import FrameHeader, JobSettings, Upload
 from core.profiles.fitting import fit
 from core.systems import Systems
 from worker.outcomes import Outcome
@@ -24,7 +24,7 @@ def learn(source: Upload, settings: JobSettings, owner: str, systems: Systems) -
         mixture = yield from fit(np.frombuffer(source.bits, "<f8"))
         return Outcome(b"{}", mixture.to_bytes())
     stored, lessons = orjson.loads(source.bits), []
-    uploads = [Upload(Frame.load(fields.encode()), base64.b64decode(bits)) for fields, bits in stored]
+    uploads = [Upload(FrameHeader.load(fields.encode()), base64.b64decode(bits)) for fields, bits in stored]
     if count := settings.count_samples(len(uploads)):
         search = Decoder(systems, owner, settings).settle(uploads[:: 1 + len(uploads) // (count + 1)])
         settings = replace(settings, basis=(yield from as_part(search, 0, 0)) or "dct")

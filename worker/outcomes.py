@@ -8,8 +8,8 @@ import numpy as np
 import orjson
 
 from core.arrays import Floats
-from core.bases import make_basis
-from core.frames import Failure, Frame, JobSettings
+from core.frames import Failure, FrameHeader, JobSettings
+from core.presentation import result_of, summary_of, waveforms_of
 from core.results import Coefficients, Reconstruction
 from onebit_protocol.answers import Result, Timing
 
@@ -25,7 +25,7 @@ class Outcome:
 
     Or `_PACKED`, then deflated: the byte planes of the values as zigzag uint32, and one for the support.
     """
-    outline: str = "failed::"
+    synopsis: str = "failed::"
     """What a device's timeline keeps of it: a verdict, and the least and greatest sample."""
 
     @classmethod
@@ -33,21 +33,19 @@ class Outcome:
         cls,
         result: Reconstruction,
         timing: Timing,
-        frame: Frame | None = None,
+        frame: FrameHeader | None = None,
         packed: bool = False,
     ) -> Self:
         support, values = result.coefficients.support, result.coefficients.values
-        summary = {"diagnostics": result.diagnostics, "warnings": result.warnings, "timing": timing}
-        summary |= {name: value for name in ("basis", "estimated_norm") if (value := getattr(result, name))}
         is_dense = len(values) == len(result.estimate)
         if packed and is_dense and np.array_equal(values, np.rint(values)) and np.abs(values).max() <= 2**30:
             arrays = _pack(result.coefficients)
         else:
             arrays = np.append(len(support), support).astype("<u4").tobytes() + values.astype("<f4").tobytes()
         extremes = np.array([result.estimate.min(), result.estimate.max()])
-        low, high = (frame or Frame()).scale(extremes, result.estimated_norm)
+        low, high = (frame or FrameHeader()).scale(extremes, result.estimated_norm)
         verdict = "ok" if result.diagnostics.reliable else "unreliable"
-        return cls(orjson.dumps(summary), arrays, f"{verdict}:{low:.7g}:{high:.7g}")
+        return cls(orjson.dumps(summary_of(result, timing)), arrays, f"{verdict}:{low:.7g}:{high:.7g}")
 
     @classmethod
     def failure(cls, failure: Failure) -> Self:
@@ -61,27 +59,17 @@ class Outcome:
         summary: dict[str, Any] = orjson.loads(self.summary)
         return summary
 
-    def read_waveforms(self, settings: JobSettings, frame: Frame) -> dict[str, Floats]:
-        """The estimate, and the signal at its own scale if that is known."""
-        found = self.read_summary()
-        basis = make_basis(found.get("basis", settings.basis), settings.n, settings.shape)
-        estimate = self.read_coefficients().estimate(basis)
-        if frame.norm is None and "estimated_norm" not in found:
-            return {"estimate": estimate}
-        return {"estimate": estimate, "signal": frame.scale(estimate, found.get("estimated_norm"))}
+    def read_waveforms(self, settings: JobSettings, frame: FrameHeader) -> dict[str, Floats]:
+        return waveforms_of(settings, frame, self.read_coefficients(), self.read_summary())
 
-    def read_samples(self, settings: JobSettings, frame: Frame) -> Floats:
+    def read_samples(self, settings: JobSettings, frame: FrameHeader) -> Floats:
         """As a recording has them: with the offset, and at unit norm if no other is known."""
         found = self.read_waveforms(settings, frame)
         return found["signal"] if "signal" in found else frame.scale(found["estimate"])
 
-    def read_result(self, settings: JobSettings, frame: Frame, view: str = "full") -> Result:
-        result = {"algorithm": settings.options.algorithm, "basis": settings.basis, "shape": settings.shape}
-        arrays = self.read_waveforms(settings, frame) if view == "full" else {}
-        if view != "summary":
-            coefficients = self.read_coefficients()
-            arrays |= {"support": coefficients.support, "coefficients": coefficients.on_support()}  # type: ignore[dict-item]
-        return Result.from_json(result | arrays | self.read_summary())
+    def read_result(self, settings: JobSettings, frame: FrameHeader, view: str = "full") -> Result:
+        coefficients = None if view == "summary" else self.read_coefficients()
+        return result_of(settings, frame, coefficients, self.read_summary(), view == "full")
 
     def read_coefficients(self) -> Coefficients:
         if self.arrays.startswith(_PACKED):

@@ -17,7 +17,7 @@ from pydantic import (
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from core.errors import InvalidInputError
-from core.requests.limits import Limits
+from core.requests.limits import RequestLimits
 
 _MIB = 1 << 20
 _DAY = 24 * 3600
@@ -85,8 +85,8 @@ class Settings(BaseSettings):
     matrix_cache_bytes: ByteSize = ByteSize(512 * _MIB)
 
     @property
-    def limits(self) -> Limits:
-        return Limits(*(getattr(self, name) for name in Limits._fields))
+    def limits(self) -> RequestLimits:
+        return RequestLimits(*(getattr(self, name) for name in RequestLimits._fields))
 
 
 def load_settings() -> Settings:

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from core.decoders import Steps, as_part
 from core.decoding import Decoder
-from core.errors import OneBitError
+from core.errors import ProblemError
 from core.frames import Failure, Upload
 from core.systems import Systems
 from onebit_protocol import known_to
@@ -36,7 +36,7 @@ class Solver:
             if not upload.frame.refusal:
                 return self._solve(tenure, upload)
             failure = Failure(**known_to(Failure, upload.frame.refusal))
-        except OneBitError as error:
+        except ProblemError as error:
             failure = Failure(error.code, error.detail, error.field)
         except MemoryError:
             failure = Failure("out_of_memory", "The worker has too little memory for this frame.")
@@ -67,7 +67,7 @@ class Solver:
                 return result
             used += time.thread_time() - began
             self._between_slices(tenure)
-        raise OneBitError(
+        raise ProblemError(
             f"The solve passed the limit of {self._time_limit:g} s a frame. "
             "Lower max_iterations, or use the hadamard generator for long frames.",
             code="time_limit",

@@ -20,7 +20,7 @@ export const indices = (length) => Float64Array.from({ length }, (_, index) => i
  * `lines` maps each line's label to its colour's name. A `bare` plot has no axes and no controls.
  * Returns the figure, and `draw`, which takes the x values and then each line's. `fixRange` holds the y axis.
  */
-export function linePlot({ name, x = "sample", lines, height = 280, bare = false, time = false, dots = false }, signal) {
+export function linePlot({ name, x = "sample", lines, height = 280, bare = false, time = false, dots = false, isIndex = true }, signal) {
   const area = el("div", { className: "plot", role: "img", ariaLabel: name });
   const axis = { show: !bare, stroke: colour("muted"), grid: { stroke: colour("line"), width: 1 }, ticks: { show: false } };
   const series = Object.entries(lines).map(([label, stroke]) => ({
@@ -42,7 +42,7 @@ export function linePlot({ name, x = "sample", lines, height = 280, bare = false
       },
       series: [{ label: x }, ...series],
       axes: [
-        { ...axis, size: 28, ...(time ? CLOCK_TICKS : { space: 80, incrs: WHOLE_STEPS }) },
+        { ...axis, size: 28, ...(time ? CLOCK_TICKS : { space: 80, ...(isIndex && { incrs: WHOLE_STEPS }) }) },
         { ...axis, size: 58, values: (_, ticks) => ticks.map(brief) },
       ],
       padding: bare ? [4, 0, 4, 0] : [10, time ? 40 : 24, 0, 0],
@@ -64,7 +64,7 @@ export function linePlot({ name, x = "sample", lines, height = 280, bare = false
     chart.setData(data);
     if (staysZoomed) chart.setScale("x", { min, max });
   }
-  return { figure: el("figure", {}, area, !bare && !time && !dots && controls(chart, name)), draw, fixRange: (...range) => (fixedRange = range) };
+  return { figure: el("figure", {}, area, !bare && !time && !dots && isIndex && controls(chart, name)), draw, fixRange: (...range) => (fixedRange = range) };
 }
 
 /** Dragging zooms too, but a keyboard and a finger need buttons. */

@@ -35,7 +35,12 @@ export function lastHeard(device) {
 
 export const packets = ({ packets_received: share }) => share !== null && `${percent(share)} of packets received`;
 
-export const shape = ({ m, n, algorithm, folds }) => `${count(m)} bits → ${count(n)} samples, ${algorithm}${folds ? `, ${folds} folds` : ""}`;
+export const samples = ({ n, complex, snapshots }) =>
+  `${count(n)} ${complex ? "complex " : ""}samples${snapshots > 1 ? `, in each of ${count(snapshots)} snapshots` : ""}`;
+
+export const basis = (settings) => (settings.dictionary_id ? "dictionary" : `${settings.basis} basis`);
+
+export const shape = ({ m, algorithm, folds, ...settings }) => `${count(m)} bits → ${samples(settings)}, ${algorithm}${folds ? `, ${folds} folds` : ""}`;
 
 export const matrix = (settings) => settings.matrix_id ?? `${settings.generator}${settings.seed === null ? "" : `, seed ${settings.seed}`}`;
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from app.recording.archived import Archived
 from app.service import Service
-from core.frames import Frame, JobSettings, Upload
+from core.frames import FrameHeader, JobSettings, Upload
 from worker.errors import PlaceChangedError, UnavailableError
 from worker.placement.runs import Arrival, Place, Stored, Verdict, candidates, decide, needs_stretches
 from worker.store.devices import Device
@@ -26,7 +26,7 @@ from worker.store.devices.timeline import (
 from worker.store.queue.records import Snapshot, Submission
 from worker.store.refusals import refusal
 
-_UNKNOWN = Stored(Frame(refusal={}), b"", 0, None, -math.inf, is_archived=True)
+_UNKNOWN = Stored(FrameHeader(refusal={}), b"", 0, None, -math.inf, is_archived=True)
 """Like no frame. In doubt a new run begins, which loses nothing."""
 
 

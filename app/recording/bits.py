@@ -5,10 +5,11 @@ from collections.abc import AsyncIterator
 
 import orjson
 
+from app.recording.samples import settings_of
 from app.recording.window import Window
 from app.rendering import to_json
 from core.bits import packed_size
-from core.frames import Frame, JobSettings
+from core.frames import FrameHeader, JobSettings
 
 _BYTES_A_READ, _FRAMES_A_READ = 1 << 20, 100
 
@@ -31,16 +32,16 @@ async def as_batch(window: Window) -> AsyncIterator[bytes]:
     yield (b"" if taken else _head(settings)) + b"]" + left_out + b"}"
 
 
-async def _frames(window: Window) -> AsyncIterator[tuple[JobSettings, Frame, bytes]]:
+async def _frames(window: Window) -> AsyncIterator[tuple[JobSettings, FrameHeader, bytes]]:
     step = max(min(_BYTES_A_READ // packed_size(window.device.settings.m), _FRAMES_A_READ), 1)
     async for entries in window.entries():
         for first in range(0, len(entries), step):
-            with window.service.link.bulk.ending_turn():
+            with window.service.link.bulk.releasing():
                 jobs = await window.stored(entries[first : first + step], ("settings", "frame:0", "bits:0"))
             for job in filter(None, jobs):
                 yield (
-                    JobSettings.from_json(orjson.loads(job["settings"])),
-                    Frame.load(job["frame:0"]),
+                    settings_of(job["settings"]),
+                    FrameHeader.load(job["frame:0"]),
                     job["bits:0"],
                 )
 
@@ -49,7 +50,7 @@ def _head(settings: JobSettings) -> bytes:
     return to_json(settings.to_json())[:-1] + b',"frames":['
 
 
-def _spelt(frame: Frame, bits: bytes, size: int) -> bytes:
+def _spelt(frame: FrameHeader, bits: bytes, size: int) -> bytes:
     packed = {"signs": bits[:size], "mask": bits[size:]}
     texts = {name: base64.b64encode(each).decode() for name, each in packed.items() if each}
     return to_json(orjson.loads(frame.dump()) | texts)

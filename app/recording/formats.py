@@ -1,25 +1,20 @@
 """A window as a stream of JSON, CSV, WAV or .npy."""
 
-import csv
 import io
-import struct
 from collections.abc import AsyncIterator, Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from app.recording.outline import Outline
+from app.recording.extremes import Extremes
 from app.recording.samples import ROWS_A_BLOCK, Gaps, blocks, moment
 from app.recording.window import Window
-from app.rendering import npy_header, render_time, to_json
+from app.rendering import render_time, to_json
 from app.spools import new_spool, pieces_of
 from core.arrays import Floats
 from core.errors import InvalidInputError, TooLargeError
-from core.files.text.cells import never_a_formula
+from core.files.streams import WAV_HEAD, csv_head, csv_rows, npy_head, wav_head, wav_rows
 from worker.store.devices import Device
 
 _MOST_BLANK_ROWS, _MOST_ROWS_A_FRAME = 1 << 31, 1 << 22
-_WAV_HEADER = struct.Struct("<4sI8sIHHIIHH4sI")
 
 
 class Format(NamedTuple):
@@ -65,14 +60,14 @@ async def stream(window: Window, form: Format, head: bytes) -> AsyncIterator[byt
 
 
 async def plot(window: Window, points: int) -> dict[str, Any]:
-    await (outline := Outline(window, points)).trace()
-    extremes = {"minima": outline.minima, "maxima": outline.maxima, "gaps": outline.gaps.to_json()}
+    await (found := Extremes(window, points)).trace()
+    extremes = {"minima": found.minima, "maxima": found.maxima, "gaps": found.gaps.to_json()}
     stored = (
         [window.time_of(edge) for edge in (window.runs[0].start, window.runs[-1].stop)]
         if window.runs
         else None
     )
-    return describe(window) | {"stored": stored, "samples_per_point": outline.step} | extremes
+    return describe(window) | {"stored": stored, "samples_per_point": found.step} | extremes
 
 
 def describe(window: Window) -> dict[str, Any]:
@@ -91,11 +86,7 @@ def _json_rows(window: Window, start: int, block: Floats) -> bytes:
 
 
 def _csv_head(window: Window) -> bytes:
-    names = [never_a_formula(name) for name in window.names]
-    csv.writer(text := io.StringIO(), lineterminator="\n").writerow(
-        ["time" if window.rate else "index", *names]
-    )
-    return text.getvalue().encode()
+    return csv_head(["time" if window.rate else "index", *window.names])
 
 
 def _csv_rows(window: Window, start: int, block: Floats) -> bytes:
@@ -103,8 +94,7 @@ def _csv_rows(window: Window, start: int, block: Floats) -> bytes:
     times = (
         (render_time(window.time_of(at), "microseconds") for at in positions) if window.rate else positions
     )
-    rows = to_json(block).decode()[2:-2].replace("null", "").split("],[")
-    return "".join(f"{time},{row}\n" for time, row in zip(times, rows, strict=True)).encode()
+    return csv_rows(times, block)
 
 
 def _wav_head(window: Window) -> bytes:
@@ -113,14 +103,9 @@ def _wav_head(window: Window) -> bytes:
         raise InvalidInputError(
             "format is wav, which needs the device to have a sample_rate from 1 Hz to 100 MHz", field="format"
         )
-    if (size := width * len(window)) + _WAV_HEADER.size >= 2**32:
+    if width * len(window) + WAV_HEAD.size >= 2**32:
         raise TooLargeError("A WAV file holds under 4 GiB. Narrow it with from and to, or take npy.")
-    form = 16, 3, len(window.channels), rate, rate * width, width, 32
-    return _WAV_HEADER.pack(b"RIFF", size + _WAV_HEADER.size - 8, b"WAVEfmt ", *form, b"data", size)
-
-
-def _npy_head(window: Window) -> bytes:
-    return npy_header(len(window), len(window.channels))
+    return wav_head(len(window), len(window.channels), rate)
 
 
 FORMATS = {
@@ -134,12 +119,12 @@ FORMATS = {
     "wav": Format(
         "audio/wav",
         _wav_head,
-        lambda _, __, block: np.nan_to_num(block.clip(-3e38, 3e38)).astype("<f4").tobytes(),
+        lambda _, __, block: wav_rows(block),
         bytes_a_sample=4,
     ),
     "npy": Format(
         "application/octet-stream",
-        _npy_head,
+        lambda window: npy_head((len(window), len(window.channels))),
         lambda _, __, block: block.astype("<f8").tobytes(),
         bytes_a_sample=8,
     ),

@@ -13,7 +13,7 @@ from fastapi.concurrency import run_in_threadpool
 from app.recording.window import Entry, Window
 from app.rendering import render_time
 from core.arrays import Floats
-from core.frames import Frame, JobSettings
+from core.frames import FrameHeader, JobSettings
 from worker.outcomes import Outcome
 from worker.store.connection import Record
 
@@ -104,7 +104,7 @@ async def rebuild(
             job, verdict = jobs.get(entry), entry.verdict
             if job and job["arrays:0"]:
                 signal = Outcome(job["summary:0"], job["arrays:0"]).read_samples(
-                    _settings_of(job["settings"]), Frame.load(job["frame:0"])
+                    settings_of(job["settings"]), FrameHeader.load(job["frame:0"])
                 )
                 kept = _resampled(signal, entry.length)[max(first - entry.start, 0) : stop - entry.start]
                 block[max(entry.start - first, 0) :, entry.column][: len(kept)] = kept
@@ -113,9 +113,9 @@ async def rebuild(
             gaps.note(entry, verdict)
         return digest(first, block)
 
-    with service.link.bulk.ending_turn():
+    with service.link.bulk.releasing():
         if max(entry.length for entry in group) > 2 * ROWS_A_BLOCK:
-            await service.link.bulk.take_turn()
+            await service.link.bulk.acquire()
         jobs = await window.stored(good, ("settings", "frame:0", "summary:0", "arrays:0"))
         return await run_in_threadpool(assemble, dict(zip(good, jobs, strict=True)))
 
@@ -128,7 +128,7 @@ def _resampled(signal: Floats, length: int) -> Floats:
 
 
 @lru_cache(maxsize=1)
-def _settings_of(stored: bytes) -> JobSettings:
+def settings_of(stored: bytes) -> JobSettings:
     return JobSettings.from_json(orjson.loads(stored))
 
 

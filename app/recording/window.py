@@ -182,12 +182,12 @@ class Window:
                 for row in await self.archived.read(piece, ("job_id", "verdict", "low", "high")):
                     rows = runs[bisect_right(runs, at := row["position"], key=lambda rows: rows.first) - 1]
                     start, length = rows.extent_of(at)
-                    outline = (
+                    synopsis = (
                         "" if row[name] is None else str(row[name]) for name in ("verdict", "low", "high")
                     )
                     if length and at <= rows.last and row["channel"] in columns:
                         place = start, length, columns[row["channel"]]
-                        entries.append(Entry._make((*place, row["job_id"], *outline, span.boot, at, True)))
+                        entries.append(Entry._make((*place, row["job_id"], *synopsis, span.boot, at, True)))
                 if entries:
                     yield entries
                 span = span._replace(first=piece.last + 1)

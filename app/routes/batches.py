@@ -11,7 +11,6 @@ from fastapi.responses import StreamingResponse
 
 from app.rendering import (
     json_response,
-    npy_header,
     page_response,
     render_batch,
     render_batch_frame,
@@ -25,6 +24,7 @@ from app.schemas.requests import ResultsQuery, WaitQuery, WorkPageQuery
 from app.spools import set_aside
 from core.decoders import Options
 from core.errors import TooLargeError
+from core.files.streams import npy_head
 from core.requests.frames import BatchRequest
 from onebit_protocol.answers import Batch
 from worker.errors import ConflictError
@@ -98,14 +98,16 @@ async def stream_the_results(call: Call, batch_id: str, query: Annotated[Results
             "The batch has not ended. Wait for it, or read it as JSON Lines.", code="not_ended"
         )
 
+    numbers, stacking = work.settings.numbers, work.settings.stacking
+
     def row(_: int, stored: StoredFrame) -> bytes:
         frame, outcome = stored
         arrays = waveforms(work.settings, frame, outcome) if outcome and outcome.succeeded else {}
-        samples = arrays[query.field] if query.field in arrays else np.full(work.settings.n, np.nan)
+        samples = arrays[query.field] if query.field in arrays else np.full(numbers, np.nan)
         return samples.astype("<f8", copy=False).tobytes()
 
-    header = npy_header(work.total, work.settings.n)
-    length = {"Content-Length": str(len(header) + 8 * work.total * work.settings.n)}
+    header = npy_head((work.total, numbers // stacking.parts), "<c16" if stacking.is_complex else "<f8")
+    length = {"Content-Length": str(len(header) + 8 * work.total * numbers)}
     return StreamingResponse(_stream(call, work, row, arrays=True, start=header), 200, length, _BINARY)
 
 
@@ -135,7 +137,7 @@ async def _stream(
     """A bounded number of samples is in memory at a time, however large the batch."""
     yield start
     step = (
-        min(max(_SAMPLES_PER_READ // work.settings.n, 1), _MOST_FRAMES_PER_READ)
+        min(max(_SAMPLES_PER_READ // work.settings.numbers, 1), _MOST_FRAMES_PER_READ)
         if arrays
         else _MOST_FRAMES_PER_READ
     )
@@ -148,8 +150,8 @@ async def _stream(
 async def _encode(
     call: Context, work: Work, indices: range, encode: Callable[[int, StoredFrame], bytes], arrays: bool
 ) -> AsyncIterator[bytes]:
-    with (bulk := call.service.link.bulk).ending_turn():
-        if arrays and work.settings.n > _SAMPLES_PER_READ:
-            await bulk.take_turn()
+    with (bulk := call.service.link.bulk).releasing():
+        if arrays and work.settings.numbers > _SAMPLES_PER_READ:
+            await bulk.acquire()
         frames = await call.service.records.frames(work, indices, arrays=arrays)
         return await set_aside(await run_in_threadpool(b"".join, map(encode, indices, frames)))

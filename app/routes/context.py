@@ -16,9 +16,10 @@ from app.problems import ForbiddenError, explain_request
 from app.schemas.requests import MOST_WAIT_SECONDS, WaitQuery
 from app.service import Service
 from app.spools import Later, new_spool, pieces_of, spooled
-from core.errors import InvalidInputError, OneBitError
+from core.errors import InvalidInputError, ProblemError
 from core.frames import JobSettings
 from core.requests.settings import SettingsRequest
+from onebit_protocol.stacking import PLAIN
 from worker.errors import NotFoundError
 from worker.jobs import Caller, Kind, Status
 from worker.store.connection.bulk import LARGE_BYTES, Bulk
@@ -60,22 +61,34 @@ class Context:
         limits = self.service.settings.limits
         matrices = [
             await self.service.matrices.find(self.caller.owner, each) if each else None
-            for each in (asked.matrix_id, asked.thresholds_id)
+            for each in (asked.matrix_id, asked.thresholds_id, asked.dictionary_id)
         ]
         try:
             await self._check_profile(asked.profile_id)
             return asked.resolve(limits, *matrices)
-        except OneBitError:
+        except ProblemError:
             key = self.idempotency_key
             if not (first := kind and key and await self.service.records.repeated(kind, self.caller, key)):
                 raise
         then = first.settings
-        sizes = {"max_m": then.m, "max_n": then.n, "max_ttl_seconds": then.ttl_seconds}
-        sizes |= dict.fromkeys(("max_philox_entries", "max_float_entries"), then.m * then.n)
+        sizes = {"max_m": then.bits, "max_n": then.numbers, "max_ttl_seconds": then.ttl_seconds}
+        sizes |= dict.fromkeys(("max_philox_entries", "max_float_entries"), then.m * then.numbers)
         allowed = limits._replace(**{name: max(getattr(limits, name), size) for name, size in sizes.items()})
-        return asked.resolve(
-            allowed, Matrix(then.matrix_id or "", then.m, then.n, 0), Matrix("", then.m, 1, 0)
-        )
+        # The matrices may have gone, so others of the same shapes stand in.
+        stacking = then.stacking
+        phi = Matrix("", then.m, then.n, 0, then.complex)
+        atoms = Matrix("", then.n * stacking.parts, allowed.max_n // stacking.group_size, 0, then.complex)
+        return asked.resolve(allowed, phi, Matrix("", then.m, 1, 0), atoms)
+
+    async def resolve_for_a_device(self, asked: SettingsRequest) -> JobSettings:
+        if (settings := await self.resolve(asked)).stacking != PLAIN:
+            field = "complex" if settings.complex else "snapshots"
+            raise InvalidInputError(
+                f"{field} does not go with a device, whose recording has one real waveform for each channel. "
+                "Send I and Q, or each antenna, as channels; or send such frames as jobs or batches",
+                field=f"settings.{field}",
+            )
+        return settings
 
     async def _check_profile(self, profile_id: str | None) -> None:
         try:
@@ -103,17 +116,17 @@ class GuardedRoute(APIRoute):
 
         async def guarded(request: Request) -> Response:
             bulk: Bulk = request.app.state.service.link.bulk
-            with bulk.ending_turn():
+            with bulk.releasing():
                 try:
                     response = await handle(await self._receive(request))
-                except (OneBitError, RequestValidationError) as error:
+                except (ProblemError, RequestValidationError) as error:
                     await _note_refusal(request, error)
                     raise
                 finally:
                     request.scope.pop("onebit", None)
                     request.scope.pop("uploader", None)
                 if isinstance(response, Later):
-                    bulk.end_turn()
+                    bulk.release()
                     response = await response.resume()
                 return await spooled(response)
 
@@ -132,7 +145,7 @@ class GuardedRoute(APIRoute):
             return request
         if has_large_settings := service.link.bulk.is_mine:  # the body may be slow to come
             device = None
-            service.link.bulk.end_turn()
+            service.link.bulk.release()
         request.scope["uploader"] = caller if is_upload and caller.device_id else None
         body = await _read(request, service, is_upload)
         if has_large_settings:
@@ -147,12 +160,12 @@ class GuardedRoute(APIRoute):
         return _ParsedRequest(request, body)
 
 
-async def _note_refusal(request: Request, error: OneBitError | RequestValidationError) -> None:
+async def _note_refusal(request: Request, error: ProblemError | RequestValidationError) -> None:
     """A sensor has nobody to tell why it was refused, so its owner is told."""
     if (uploader := request.scope.get("uploader")) and getattr(error, "code", None) != "redis_unavailable":
-        with suppress(OneBitError):
+        with suppress(ProblemError):
             await request.app.state.service.devices.note_refusal(
-                uploader, error if isinstance(error, OneBitError) else explain_request(error)
+                uploader, error if isinstance(error, ProblemError) else explain_request(error)
             )
 
 
@@ -161,7 +174,7 @@ async def _read(request: Request, service: Service, is_upload: bool) -> bytes | 
         async for piece in stream_body(request, service.settings.max_body_bytes):
             spool.write(piece)
         if spool.tell() > LARGE_BYTES:
-            await service.link.bulk.take_turn()
+            await service.link.bulk.acquire()
         if is_multipart(request.headers):
             async with multipart(request.headers, pieces_of(spool)) as form:
                 return await read_multipart(form, file_is_signs=is_upload)

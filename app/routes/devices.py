@@ -43,7 +43,7 @@ async def register_a_device(call: Call, body: DeviceRequest) -> Response:
     """The answer holds the device's token, only this once."""
     description, settings = (
         Description(**body.described(call.service.has_archive)),
-        await call.resolve(body.settings),
+        await call.resolve_for_a_device(body.settings),
     )
     device, token = await call.service.devices.register(call.caller.owner, description, settings)
     return json_response(render_device(device, token), 201)
@@ -77,7 +77,11 @@ async def change_a_device(call: Call, device_id: str, body: DevicePatch) -> Resp
         "sample_rate" in body.model_fields_set
     ):  # frames of an earlier release have yet to be given the old one
         await call.service.stretches.bring_up_to_date(device)
-    settings = await call.resolve(body.settings_after(device.settings)) if body.settings else device.settings
+    settings = (
+        await call.resolve_for_a_device(body.settings_after(device.settings))
+        if body.settings
+        else device.settings
+    )
     return json_response(
         render_device(
             await call.service.devices.change(device, body.described(call.service.has_archive), settings)

@@ -35,7 +35,7 @@ async def read_the_feed(call: Call, query: Annotated[FeedQuery, Query()]) -> Res
             )
             if page.jobs or page.missed or service.endings.closing:
                 break
-            service.link.bulk.end_turn()
+            service.link.bulk.release()
             if not await has_changed(changed, deadline):
                 break
 
@@ -44,5 +44,5 @@ async def read_the_feed(call: Call, query: Annotated[FeedQuery, Query()]) -> Res
         return json_response({"items": items, "next_cursor": str(page.cursor), "missed": page.missed})
 
     if any(job.work.settings.n > 1 << 14 for _, job in page.jobs):
-        await service.link.bulk.take_turn()
+        await service.link.bulk.acquire()
     return await run_in_threadpool(respond)

@@ -34,16 +34,16 @@ _FILE = {
 
 @router.post("", status_code=201, response_model=Matrix, openapi_extra={"requestBody": _FILE})
 async def upload_a_matrix(call: Call, query: Annotated[MatrixQuery, Query()]) -> Response:
-    """The body is a .npy, .mat or CSV file with a row for each measurement. A repeat is harmless."""
+    """The body is a .npy, .mat or CSV file, with a real or complex row for each measurement."""
     service = call.service
     with TemporaryDirectory(prefix="onebit-") as folder:
         uploaded, converted = Path(folder, "uploaded"), Path(folder, "converted")
         limit = service.settings.max_matrix_bytes + _HEADER_ALLOWANCE
         with uploaded.open("wb") as file:
             query = await save_upload(call, stream_body(call.request, limit), file, query)
-        matrix_id, m, n = await convert_matrix(uploaded, converted, query, service.settings, call)
+        matrix_id, m, n, is_complex = await convert_matrix(uploaded, converted, query, service.settings, call)
         with converted.open("rb") as content:
-            matrix = await service.matrices.add(call.caller.owner, matrix_id, m, n, content)
+            matrix = await service.matrices.add(call.caller.owner, matrix_id, m, n, content, is_complex)
     return json_response(render_matrix(matrix), 201)
 
 

@@ -15,7 +15,7 @@ from app.problems import ForbiddenError, MalformedError
 from app.rendering import json_response, render_time
 from app.routes.context import Call, Context, DeviceRoute, GuardedRoute
 from app.schemas.answers import Receipt, Stranger, UplinkReceipt, Uplinks
-from core.errors import InvalidInputError, OneBitError
+from core.errors import InvalidInputError, ProblemError
 from core.requests.fields import decode_base64
 from worker.errors import TryLaterError
 from worker.logs import log
@@ -130,7 +130,7 @@ async def _accept(call: Context, device: Device, uplink: Uplink) -> UplinkReceip
         call.request.scope["uploader"] = device.caller  # so that the refusal is noted on the device
         await note_uplink(call.service.link, device.owner, "refused", None)
         raise
-    except OneBitError as error:
+    except ProblemError as error:
         await call.service.devices.note_refusal(device.caller, error)
         return UplinkReceipt(fate="refused", detail=error.detail)
     return UplinkReceipt(fate="accepted", job_id=job_id)

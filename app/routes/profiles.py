@@ -17,7 +17,7 @@ from app.routes.submission import starts_work, submit
 from app.schemas.answers import Page
 from app.schemas.requests import ProfileQuery, ProfileRequest, WaitQuery, WorkPageQuery
 from core.errors import InvalidInputError
-from core.frames import Frame, JobSettings, Upload
+from core.frames import FrameHeader, JobSettings, Upload
 from core.requests.explain import validate
 from onebit_protocol.answers import Profile
 from worker.errors import ConflictError
@@ -66,8 +66,8 @@ async def _from_file(call: Context, uploaded: Path, query: ProfileQuery) -> Subm
     converted = uploaded.with_name("converted")
     order = [str(uploaded), str(converted), query.variable, query.decimal]
     source = (await convert("examples", order, call))["source"]
-    await call.service.link.bulk.take_turn()
-    upload = Upload(Frame(label=source), converted.read_bytes())
+    await call.service.link.bulk.acquire()
+    upload = Upload(FrameHeader(label=source), converted.read_bytes())
     return Submission(Kind.PROFILE, call.caller, JobSettings(1, 1), [upload], {"uploaded": source})
 
 

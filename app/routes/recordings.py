@@ -14,7 +14,7 @@ from app.routes.context import Call, Context, GuardedRoute
 from app.schemas.answers import Decoding
 from app.schemas.devices import RecordingQuery, WindowQuery
 from core.errors import InvalidInputError
-from core.frames import Frame, Upload
+from core.frames import FrameHeader, Upload
 from worker.errors import ConflictError
 from worker.jobs import Caller, Kind
 from worker.store.queue.records import Submission
@@ -74,7 +74,7 @@ async def decode_again(call: Call, device_id: str, query: Annotated[WindowQuery,
         )
     since = await call.service.records.latest_number()
     async for entries, _ in window.live_entries():
-        if uploads := [Upload(Frame(), entry.job_id.encode()) for entry in entries]:
+        if uploads := [Upload(FrameHeader(), entry.job_id.encode()) for entry in entries]:
             again = Submission(Kind.BATCH, caller, window.device.settings, uploads, is_again=True)
             await call.service.records.submit(again, None)
         count += len(uploads)

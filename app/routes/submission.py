@@ -93,7 +93,7 @@ async def job_response(
     def respond() -> Response:
         return json_response(replace(render_job(job, view), waiting=waiting), status, location)
 
-    if job.work.settings.n <= _LONGEST_RENDERED_IN_LINE or not job.first.outcome or view == "summary":
+    if job.work.settings.numbers <= _LONGEST_RENDERED_IN_LINE or not job.first.outcome or view == "summary":
         return respond()
-    await bulk.take_turn()
+    await bulk.acquire()
     return await run_in_threadpool(respond)

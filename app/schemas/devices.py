@@ -90,6 +90,9 @@ class DevicePatch(_DeviceFields):
         kept, named = present.to_json(), self.settings
         dropped = {"seed", "generator", "m", "n"} if named.get("matrix_id") else set()
         dropped |= {"matrix_id"} if named.get("seed") is not None else set()
+        dropped |= (
+            {"basis"} if named.get("dictionary_id") else {"dictionary_id"} if named.get("basis") else set()
+        )
         if "sparsity" in named and named["sparsity"] is None and "algorithm" not in named:
             named = named | {"algorithm": None}
         if named.get("algorithm", kept["algorithm"]) != kept["algorithm"]:

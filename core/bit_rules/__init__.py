@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from core.arrays import Floats, Signs
+from core.arrays import Floats, Signs, Variance
 
 
 class Channel(NamedTuple):
@@ -21,8 +21,8 @@ class Channel(NamedTuple):
 class Reply(NamedTuple):
     slopes: Floats
     """ŝ = (log Z)′, for each row."""
-    curvature: float
-    """τs, the mean of −(log Z)″ over all rows, those with no bit included."""
+    curvature: Variance
+    """τs = −(log Z)″. For a single τp, it is the mean over all rows, those with no bit included."""
     evidence: float
     """Σ log 2Z: nats gained over tossing a coin."""
     learned: Channel
@@ -35,7 +35,7 @@ class BitRule(Protocol):
     def take(self, projections: Floats) -> NDArray[np.bool_]:
         """The bits that a sensor would send, from `Operator.project` of a unit-norm signal."""
 
-    def reply(self, y: Signs, p: Floats, variance: float, channel: Channel) -> Reply:
+    def reply(self, y: Signs, p: Floats, variance: Variance, channel: Channel) -> Reply:
         """Answer the predictions N(p, variance), and take one learning step on the channel."""
 
     def nearest_edges(self, y: Signs, z: Floats, reach: float) -> tuple[Signs, Floats]:

@@ -14,9 +14,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from core.arrays import Floats, Signs
+from core.arrays import Floats, Signs, Variance
 from core.bit_rules import Channel, Reply
-from core.bit_rules.sign import as_reply, kept_positive, learn
+from core.bit_rules.sign import CERTAIN, as_reply, kept_positive, learn
 from core.compiler import inner, kernel
 from core.linear_maps.operator import Operator
 from onebit_protocol.folds import steps_of, take_bits
@@ -25,8 +25,6 @@ _UNINFORMATIVE = 1.1
 """s/Δ above which |q| < 0.002, and the row is passed over."""
 _ONE_HARMONIC = 0.4
 """s/Δ above which the third harmonic is below 2·10⁻⁴. Under it, the three nearest edges are as good."""
-_CERTAIN = 5.5
-"""Standard deviations from an edge past which Φ is 0 or 1 in float32."""
 _BITS_A_PRODUCT = 32
 """One logarithm serves this many likelihoods, whose product cannot underflow."""
 
@@ -42,8 +40,8 @@ class Folds:
     def take(self, projections: Floats) -> NDArray[np.bool_]:
         return take_bits(projections, self._exact_steps)
 
-    def reply(self, y: Signs, p: Floats, variance: float, channel: Channel) -> Reply:
-        return as_reply(_reply(y, self._steps, np.asarray(p, np.float32), variance, *channel))
+    def reply(self, y: Signs, p: Floats, variance: Variance, channel: Channel) -> Reply:
+        return as_reply(_reply(y, self._steps, np.asarray(p, np.float32), float(variance), *channel))
 
     def nearest_edges(self, y: Signs, z: Floats, reach: float) -> tuple[Signs, Floats]:
         index = np.rint(z / self._steps)
@@ -70,7 +68,7 @@ def weigh_fold(p: float, deviation: float, step: float) -> tuple[float, float, f
         (nearest - step / deviation, -side),
         (nearest + step / deviation, -side),
     ):
-        if abs(t) > _CERTAIN:
+        if abs(t) > CERTAIN:
             excess += math.copysign(0.5, t) * sign
         else:
             density = sign * math.exp(np.float32(-0.5 * t * t)) / math.sqrt(2 * math.pi)

@@ -13,18 +13,19 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from core.arrays import Floats, Signs
+from core.arrays import Floats, Signs, Variance
 from core.bit_rules import Channel, Reply
 from core.compiler import inner, kernel
 from core.elementary import exp, f32, log
 
-_CERTAIN = 5.5
+CERTAIN = 5.5
 """Standard deviations past which Φ(t) is 0 or 1, next to the least flip rate."""
 _MOST_FLIPS = 0.45
 """At ½ the bits would say nothing, and every slope would vanish."""
 _SIGNIFICANT = 2.5
 """Standard errors by which log v must exceed log τp for there to be noise. Chance does so once in 160."""
 _LEAST_OF_POWER, _LEAST_CURVATURE = 0.3, 1e-3
+"""Floors on Σ τs, which a coupling divides by. See `kept_positive`."""
 _ROWS_A_SUM = 2048
 """Few enough to add up in float32."""
 
@@ -35,7 +36,7 @@ class Sign:
     def take(self, projections: Floats) -> NDArray[np.bool_]:
         return projections > 0
 
-    def reply(self, y: Signs, p: Floats, variance: float, channel: Channel) -> Reply:
+    def reply(self, y: Signs, p: Floats, variance: Variance, channel: Channel) -> Reply:
         return reply(y, p, variance, channel)
 
     def nearest_edges(self, y: Signs, z: Floats, reach: float) -> tuple[Signs, Floats]:
@@ -53,16 +54,23 @@ def weigh_bit(agreement: float, variance: float, flip_rate: float) -> tuple[floa
     """Returns Z, and the first and minus the second derivative of log Z in the agreement y·p."""
     precision = 1 / math.sqrt(variance)
     t = agreement * precision
-    if abs(t) > _CERTAIN:
+    if abs(t) > CERTAIN:
         return (1 - flip_rate if t > 0 else flip_rate), 0.0, 0.0
     likelihood = flip_rate + (0.5 - flip_rate) * math.erfc(np.float32(-t * math.sqrt(0.5)))
     hazard = (1 - 2 * flip_rate) / math.sqrt(2 * math.pi) * math.exp(np.float32(-0.5 * t * t)) / likelihood
     return likelihood, hazard * precision, hazard * (hazard + t) * precision**2
 
 
-def reply(y: Signs, p: Floats, variance: float, channel: Channel) -> Reply:
+def reply(y: Signs, p: Floats, variance: Variance, channel: Channel) -> Reply:
     """Answer the predictions N(p, variance), and take one learning step on the channel."""
-    return as_reply(_reply(y, np.asarray(p, f32), variance, *channel))
+    if not isinstance(variance, np.ndarray):
+        return as_reply(_reply(y, np.asarray(p, f32), variance, *channel))
+    # Z depends only on t, so each row is rescaled to the mean variance. And h(h + t)/v = ŝ(ŝ + p̂/v).
+    mean, totals = float(variance.mean()), variance + channel.noise
+    ratios = np.sqrt((mean + channel.noise) / totals)
+    even = reply(y, p * ratios, mean, channel)
+    slopes = even.slopes * ratios
+    return Reply(slopes, slopes * (slopes + p / totals), even.evidence, even.learned)
 
 
 def as_reply(plain: tuple[Floats, float, float, float, float]) -> Reply:
@@ -92,7 +100,7 @@ def _weigh_rows(y: Signs, p: Floats, precision: f32, flip_rate: f32, slopes: Flo
     for i in range(len(y)):
         sign = f32(y[i])
         t, heard = sign * p[i] * precision, sign * sign
-        density = f32(0.39894228) * exp(f32(-0.5) * t * t) if abs(t) < f32(_CERTAIN) else f32(0)
+        density = f32(0.39894228) * exp(f32(-0.5) * t * t) if abs(t) < f32(CERTAIN) else f32(0)
         u = one / (one + f32(0.2316419) * abs(t))
         tail = f32(1.781477937) + u * (f32(-1.821255978) + u * f32(1.330274429))
         tail = flip_rate + gain * density * u * (f32(0.31938153) + u * (f32(-0.356563782) + u * tail))

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from core.arrays import Floats, Signs
+from core.arrays import Floats, Signs, Variance
 from core.bit_rules import Channel, Reply
 from core.bit_rules.sign import reply
 from core.linear_maps.operator import Operator
@@ -57,7 +57,7 @@ class Thresholds:
         """Here the signal is at its own scale."""
         return projections > self._exact
 
-    def reply(self, y: Signs, p: Floats, variance: float, channel: Channel) -> Reply:
+    def reply(self, y: Signs, p: Floats, variance: Variance, channel: Channel) -> Reply:
         shifted = p.astype(np.float32)
         shifted[: len(y)] -= self._edges
         return reply(y, shifted, variance, channel)

@@ -15,6 +15,7 @@ from core.steps import Outcome as Outcome
 from core.steps import Steps as Steps
 from core.steps import as_part as as_part
 from core.steps import finish as finish
+from onebit_protocol.answers import Tone
 
 if TYPE_CHECKING:
     from core.bit_rules import BitRule
@@ -32,6 +33,7 @@ class Algorithm:
     """Whether it must be told K, and returns at most K coefficients."""
 
 
+_TONES = "core.decoders.tones.solver:solve"
 _BIHT = "core.decoders.biht.solver:solve"
 _BIHT_OPTIONS = frozenset({"keep", "project_to_sphere", "step", "known_support"})
 _BAYES_OPTIONS = frozenset({"folds", "profile_id", "dither", "thresholds_id"})
@@ -65,6 +67,10 @@ class Belief:
     profile_used: bool = False
     view: tuple[Floats, float] | None = None
     """The coefficients plus white noise, as the prior last saw them, and that noise's variance."""
+    is_calibrated: bool = True
+    """Whether `snr_db` can be trusted on this matrix."""
+    is_steady: bool = False
+    """Whether the estimate is tones and nothing else."""
 
 
 @dataclass(frozen=True)
@@ -73,8 +79,13 @@ class Fit:
     iterations: int
     stop_reason: StopReason
     belief: Belief | None = None
+    tones: tuple[Tone, ...] | None = None
+    """With the basis `tones`, at the scale of an estimate of unit norm."""
+    is_made_of_tones: bool = False
+    """Whether they are part of the estimate. If not, `dct` did better alone."""
 
 
 def solve(system: "System", y: Signs, options: Options, rule: "BitRule") -> Steps[Fit]:
-    steps: Steps[Fit] = _load(ALGORITHMS[options.algorithm].solver)(system, y, options, rule)
+    solver = _TONES if options.finds_tones else ALGORITHMS[options.algorithm].solver
+    steps: Steps[Fit] = _load(solver)(system, y, options, rule)
     return steps

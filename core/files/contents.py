@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.arrays import Floats
-from core.errors import InvalidInputError, OneBitError, TooLargeError, quoted
+from core.errors import InvalidInputError, ProblemError, TooLargeError, quoted
 from core.files.columns import Column
 from core.files.text.cells import DecimalMark, Delimiter
 
@@ -62,20 +62,26 @@ class Limits(NamedTuple):
     allowance: int = MOST_NUMBERS
     """Numbers that the file may hold besides the matrix."""
 
-    def check(self, shape: tuple[int, ...]) -> None:
+    def check(self, shape: tuple[int, ...], is_complex: bool = False) -> None:
         if len(shape) != 2 or 0 in shape:
             raise InvalidInputError(
                 f"the matrix has shape {quoted(shape)}, but must have m rows and n columns"
             )
-        if shape[0] > self.m or shape[1] > self.n or math.prod(shape) > self.entries:
+        parts = 1 + is_complex  # a worker holds each complex entry as a 2 × 2 block
+        if (
+            parts * shape[0] > self.m
+            or parts * shape[1] > self.n
+            or parts**2 * math.prod(shape) > self.entries
+        ):
             raise TooLargeError(
-                f"the matrix is {shape[0]} × {shape[1]}, but the limits are {self.m} rows, {self.n} columns "
-                f"and {self.entries} entries"
+                f"the {'complex ' * is_complex}matrix is {shape[0]} × {shape[1]}, but the limits are "
+                f"{self.m // parts} rows, {self.n // parts} columns and {self.entries // parts**2} entries"
             )
 
 
 def series_of(array: NDArray[Any]) -> Floats:
     """A row for each signal. Time runs along the array's longer side."""
+    check_real(array.dtype)
     array = np.atleast_2d(np.squeeze(array))
     if array.ndim > 2:
         raise InvalidInputError(
@@ -87,6 +93,13 @@ def series_of(array: NDArray[Any]) -> Floats:
 def check_real(dtype: np.dtype[Any]) -> None:
     if dtype.kind not in "biuf":
         raise InvalidInputError(f"the array holds {quoted(str(dtype))}, but must hold real numbers")
+
+
+def check_numbers(dtype: np.dtype[Any]) -> None:
+    if dtype.kind not in "biufc":
+        raise InvalidInputError(
+            f"the array holds {quoted(str(dtype))}, but must hold real or complex numbers"
+        )
 
 
 def allowance(file_bytes: int) -> int:
@@ -106,7 +119,7 @@ def blaming(kind: str) -> Iterator[None]:
     """No format's library has one error for a damaged file."""
     try:
         yield
-    except (OneBitError, MemoryError):
+    except (ProblemError, MemoryError):
         raise
     except Exception as error:
         raise InvalidInputError(

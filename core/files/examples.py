@@ -4,12 +4,14 @@ import json
 import sys
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from core.arrays import Floats
 from core.errors import InvalidInputError
-from core.files.contents import Hints, Limits
+from core.files.contents import Hints, Limits, check_real, series_of
 from core.files.matrix import read_matrix
 from core.files.packing import members
 from core.files.reading import read_channels
@@ -35,11 +37,18 @@ def read_examples(path: Path, hints: Hints) -> Floats:
     except InvalidInputError:
         with suppress(InvalidInputError):
             if (rows := read_matrix(path, hints.wanted, hints.decimal, _LIMITS)).shape[1] >= WIDTH:
+                check_real(rows.dtype)
                 return np.array(rows, float)
         raise
     if recording.shape:
         raise InvalidInputError("the file is a picture, but a profile is learned from waveforms")
     return recording.samples
+
+
+def as_examples(array: NDArray[Any]) -> Floats:
+    """The same from an array, as its file would be read."""
+    check_real(array.dtype)
+    return np.array(array, float) if min(array.shape) > 1 and array.shape[1] >= WIDTH else series_of(array)[0]
 
 
 def centred(examples: Floats) -> Floats:

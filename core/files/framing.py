@@ -11,7 +11,7 @@ from core.arrays import Floats
 from core.errors import InvalidInputError
 from core.files.axis import Axis
 from core.files.contents import Hints
-from core.files.reading import Recording
+from core.files.reading import Track
 from core.files.text.moments import Dates
 from onebit_protocol import known_to
 
@@ -81,7 +81,7 @@ class Outline:
 
 
 def cut(
-    recording: Recording, n: int, most_gaps: int = _MOST_GAPS
+    recording: Track, n: int, most_gaps: int = _MOST_GAPS
 ) -> tuple[np.ndarray[Any, Any], Outline, list[str]]:
     """Returns a row for each frame, and notes on what had to be made up. Whole numbers become integers."""
     samples, notes = recording.samples, []
@@ -119,7 +119,7 @@ def cut(
     return np.rint(frames).astype(np.int64) if whole else frames, outline, notes
 
 
-def cut_channels(channels: list[Recording], n: int) -> tuple[list[np.ndarray[Any, Any]], Outline, list[str]]:
+def cut_channels(channels: list[Track], n: int) -> tuple[list[np.ndarray[Any, Any]], Outline, list[str]]:
     frames, outlines, notes = zip(
         *(cut(each, n, _MOST_GAPS // len(channels)) for each in channels), strict=True
     )

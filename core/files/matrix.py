@@ -1,4 +1,4 @@
-"""Turns a matrix file into float64 rows and an id. `app.conversion` runs this as a process of its own."""
+"""Turns a matrix file into rows and an id. `app.conversion` runs this as a process of its own."""
 
 import hashlib
 import json
@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from core.arrays import Floats
 from core.errors import InvalidInputError
 from core.files.budget import within_budget, within_memory
-from core.files.contents import MOST_BYTES, Hints, Limits, allowance, check_real
+from core.files.contents import MOST_BYTES, Hints, Limits, allowance, check_numbers
 from core.files.formats import identify, load
 from core.files.packing import HEADER_BYTES, on_disk, unpacked
 from core.files.reporting import end_with_parent, reporting
@@ -36,17 +35,19 @@ def read_matrix(
         hints, limits = Hints(variable, decimal, sheet=variable), limits._replace(allowance=allowance(size))
         with within_budget(size, _SECONDS_AN_ENTRY * most_entries):
             matrix: NDArray[Any] = reader.read_matrix(plain, hints, limits)
-    limits.check(matrix.shape)
+    limits.check(matrix.shape, np.iscomplexobj(matrix))
     return matrix
 
 
 def write_rows(matrix: NDArray[Any], target: Path) -> str:
     """Returns the id, which is the same for the same numbers in any format."""
-    digest, step = hashlib.sha256(repr(matrix.shape).encode()), max(_ENTRIES_AT_ONCE // matrix.shape[1], 1)
+    is_complex, step = np.iscomplexobj(matrix), max(_ENTRIES_AT_ONCE // matrix.shape[1], 1)
+    digest = hashlib.sha256(repr(matrix.shape).encode() + b"complex" * is_complex)
     measures = False
     with target.open("wb") as file, np.errstate(all="ignore"):
         for first in range(0, len(matrix), step):
-            rows = matrix[first : first + step].astype("<f8", order="C") + 0.0  # makes −0 into 0
+            rows = matrix[first : first + step].astype("<c16" if is_complex else "<f8", order="C")
+            rows += 0.0  # makes −0 into 0
             if not np.isfinite(rows).all():
                 raise _not_finite(rows, first)
             measures |= bool(rows.any())
@@ -57,12 +58,13 @@ def write_rows(matrix: NDArray[Any], target: Path) -> str:
     return digest.hexdigest()[:32]
 
 
-def checked_rows(matrix: NDArray[Any], limits: Limits) -> Floats:
-    """A copy in float64, which has passed the checks that an upload must."""
-    check_real(matrix.dtype)
-    limits.check(matrix.shape)
+def checked_rows(matrix: NDArray[Any], limits: Limits) -> NDArray[Any]:
+    """A copy in double precision, which has passed the checks that an upload must."""
+    check_numbers(matrix.dtype)
+    limits.check(matrix.shape, is_complex := np.iscomplexobj(matrix))
     with np.errstate(all="ignore"):
-        rows = np.add(matrix, 0.0, dtype=float, order="C", casting="unsafe")  # makes −0 into 0
+        # The sum makes −0 into 0.
+        rows = np.add(matrix, 0.0, dtype=complex if is_complex else float, order="C", casting="unsafe")
     if not np.isfinite(rows).all():
         raise _not_finite(rows, 0)
     if not rows.any():
@@ -70,7 +72,12 @@ def checked_rows(matrix: NDArray[Any], limits: Limits) -> Floats:
     return np.asarray(rows)
 
 
-def _not_finite(rows: Floats, first: int) -> InvalidInputError:
+def stored_shape(matrix: NDArray[Any]) -> tuple[int, int]:
+    """m and n. m counts bits, of which a complex row gives two."""
+    return len(matrix) * (1 + np.iscomplexobj(matrix)), matrix.shape[1]
+
+
+def _not_finite(rows: NDArray[Any], first: int) -> InvalidInputError:
     row, column = np.argwhere(~np.isfinite(rows))[0]
     return InvalidInputError(
         f"the matrix has NaN, Infinity or no value in row {first + row + 1}, column {column + 1}"
@@ -85,7 +92,8 @@ def main(order: str) -> None:
     source, target, variable, decimal, limits = json.loads(order)
     with reporting() as report:
         matrix = read_matrix(Path(source), variable, decimal, Limits(*limits))
-        report.update(id=write_rows(matrix, Path(target)), m=matrix.shape[0], n=matrix.shape[1])
+        m, n = stored_shape(matrix)
+        report.update(id=write_rows(matrix, Path(target)), m=m, n=n, complex=np.iscomplexobj(matrix))
 
 
 if __name__ == "__main__":

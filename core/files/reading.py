@@ -22,7 +22,7 @@ from core.files.text.cells import DecimalMark
 
 
 @dataclass(frozen=True)
-class Recording:
+class Track:
     samples: Floats = field(repr=False)
     """NaN where a sample is missing."""
     name: str
@@ -45,12 +45,12 @@ class Recording:
         )
 
 
-def read_recording(path: Path, column: str | None = None, decimal: DecimalMark | None = None) -> Recording:
+def read_recording(path: Path, column: str | None = None, decimal: DecimalMark | None = None) -> Track:
     return read_channels(path, Hints(decimal=decimal), [column])[0]
 
 
 @within_memory()
-def read_channels(path: Path, hints: Hints, wanted: Sequence[str | None] | None) -> list[Recording]:
+def read_channels(path: Path, hints: Hints, wanted: Sequence[str | None] | None) -> list[Track]:
     """A None among `wanted` is the file's one signal. In place of the list, it is every signal."""
     signals = read_signals(path, hints._replace(wanted=wanted[0] if wanted else None))
     columns, noun = signals.columns, signals.noun
@@ -107,14 +107,14 @@ def _unwrapped(columns: list[Column]) -> Column:
     return Column(parts[0].number, values[: np.flatnonzero(np.isfinite(values)).max(initial=0) + 1])
 
 
-def _take_picture(signals: Signals, column: Column) -> Recording:
+def _take_picture(signals: Signals, column: Column) -> Track:
     name, source = column.labels[0], fingerprint(column)
-    return Recording(column.values, name, None, signals.wav_bits, signals.notes, None, source, signals.shape)
+    return Track(column.values, name, None, signals.wav_bits, signals.notes, None, source, signals.shape)
 
 
 def _take(
     signals: Signals, column: Column, hints: Hints, source: str | None, taken: Sequence[Column] = ()
-) -> Recording:
+) -> Track:
     samples, on_marks = blank_marks(column.values, hints.missing)
     if np.isnan(samples).all():
         raise InvalidInputError(f"{signals.noun} {column} holds no samples")
@@ -135,7 +135,7 @@ def _take(
         rate = _agreed_rate(rate, sample_rate(clock), notes)
         axis = _axis(clock, rate, notes)
     name = column.labels[0][:100] if column.labels else "signal"
-    return Recording(samples, name, rate, signals.wav_bits, (*notes, *signals.notes), axis, source)
+    return Track(samples, name, rate, signals.wav_bits, (*notes, *signals.notes), axis, source)
 
 
 def _describe(clock: Column, noun: str) -> Iterator[str]:
@@ -164,3 +164,6 @@ def _axis(clock: Column, rate: float | None, notes: list[str]) -> Axis | None:
     counted = np.arange(len(clock.values)) / (rate or 1)
     is_usual = not axis.dates and axis.name == ("time_s" if rate else "index")
     return None if is_usual and np.allclose(axis.values(len(counted)), counted, rtol=1e-9, atol=0) else axis
+
+
+Recording = Track  # as 0.2.0 named it

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from core.errors import OneBitError
+from core.errors import ProblemError
 from core.files.budget import within_memory
 
 
@@ -20,7 +20,7 @@ def reporting() -> Iterator[dict[str, Any]]:
     try:
         with within_memory():
             yield report
-    except OneBitError as error:
+    except ProblemError as error:
         report = {"code": error.code, "detail": error.detail, "field": error.field}
     json.dump(report, sys.stdout)
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from core.errors import InvalidInputError, quoted
@@ -29,28 +30,31 @@ class Variables(NamedTuple):
 
     def signals(self, most_numbers: int = MOST_NUMBERS) -> Signals:
         columns: list[Column] = []
+        notes: list[str] = []
         rates: dict[str, float] = {}
         usable = self.usable(most_numbers)
         for name, shape in usable.items():
             outer, _, inner = name.rpartition(".")
             if math.prod(shape) == 1 and inner.lower().replace("_", "") in _RATE_NAMES:
-                rates[outer] = float(self.read(name).item())
+                rates[outer] = float(self.read(name).item().real)
             elif math.prod(shape) == 1 and (own := _OWN_RATE.fullmatch(name)):
-                rates[own[1] or own[2]] = float(self.read(name).item())
+                rates[own[1] or own[2]] = float(self.read(name).item().real)
         rates = {outer: rate for outer, rate in rates.items() if 0 < rate < math.inf}
         shared = rates.get("")
         if len(rates) == 1 and not rates.keys() & self.shapes.keys():
             shared = next(iter(rates.values()))
         for name, shape in usable.items():
-            if math.prod(shape) > 1:
-                series, (outer, _, inner) = series_of(self.read(name)), name.rpartition(".")
+            if math.prod(shape) > 1 and np.iscomplexobj(array := self.read(name)):
+                notes.append(f"Passed over {quoted(name)}, which is complex.")
+            elif math.prod(shape) > 1:
+                series, (outer, _, inner) = series_of(array), name.rpartition(".")
                 rate = rates.get(name) or rates.get(outer, shared)
                 for index, values in enumerate(series, 1):
                     labels = [f"{name}:{index}"] * (len(series) > 1) + [name] + [inner] * bool(outer)
                     columns.append(Column(len(columns) + 1, values, labels, sample_rate=rate))
         if not columns:
-            raise InvalidInputError("the file has no vector or matrix of samples")
-        return Signals(columns, "variable")
+            raise InvalidInputError(f"the file has no vector or matrix of {'real ' * bool(notes)}samples")
+        return Signals(columns, "variable", notes=tuple(notes))
 
     def matrix(self, hints: Hints, limits: Limits) -> NDArray[Any]:
         limits.check(self.shapes[name := self._choose(hints.wanted)])

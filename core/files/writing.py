@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from core.arrays import Floats
-from core.errors import InvalidInputError, OneBitError
+from core.errors import InvalidInputError, ProblemError
 from core.files.contents import Hints
 from core.files.formats import FORMATS, load
 from core.files.framing import Outline
@@ -44,5 +44,5 @@ def _holds(path: Path, source: str, hints: Hints) -> bool:
         return False
     try:
         return source in map(fingerprint, read_signals(path, hints).columns)
-    except OneBitError:
+    except ProblemError:
         return False

@@ -9,10 +9,10 @@ import numpy as np
 
 from core.arrays import Signs
 from core.bits import BitOrder, PackedSigns
-from core.decoders import ALGORITHMS
+from core.decoders import ALGORITHMS, Belief
 from core.judging.basis_search import far_better
 from core.judging.mismatch import Evidence
-from core.judging.reliability import beats_chance, correlates, plain_rows
+from core.judging.reliability import correlates, fit_beats_chance, plain_rows
 from core.linear_maps.system import System
 from core.options import Options
 from core.priors.baseline import constant_in
@@ -26,11 +26,46 @@ _OTHER_ORDER: dict[BitOrder, BitOrder] = {"big": "little", "little": "big"}
 
 
 _POOR_DB, _POOR_SHARE_WRONG = 10.0, 0.1
+"""A fit this poor is worth the transforms that it takes to look for a better basis."""
 
 SNR_UNKNOWN = Notice(
     "snr_unknown",
     "estimated_snr_db is left out: for the reason beside this, the decoder's figure could be far too high.",
 )
+_COHERENT = Notice(
+    "matrix_coherent",
+    "Neighbouring columns are nearly parallel, so they may share one source. Look for peaks in the "
+    "coefficients, and not at each one alone.",
+)
+_NO_COVARIANCE = Notice(
+    "covariance_too_large",
+    "Neighbouring columns are nearly parallel, which calls for a full covariance. This matrix is an "
+    "operator, or too large for that, so a cheaper method was used, and may be several dB worse. "
+    "Try a coarser grid.",
+)
+
+
+def explain_snapshots(evidence: Evidence) -> Iterator[Notice]:
+    """The snapshots share one uncertainty, so one that is dead hides among the others."""
+    if (count := evidence.system.stacking.snapshots) == 1:
+        return
+    bits, wrong = (np.count_nonzero(each.reshape(count, -1), axis=1) for each in (evidence.y, evidence.wrong))
+    usual = float(np.median(wrong / np.maximum(bits, 1)))
+    is_odd = (2 * bits < np.median(bits)) | (wrong > (usual + _POOR_SHARE_WRONG) * bits + 1.5 * np.sqrt(bits))
+    if odd := np.flatnonzero(is_odd).tolist():
+        yield Notice(
+            "odd_snapshots",
+            f"Of {count} snapshots, {len(odd)} lack most of their bits, or fit far worse than the "
+            f"rest. The first is number {odd[0]}, counting from 0. Do not trust their estimates.",
+        )
+
+
+def explain_columns(system: System, belief: Belief | None) -> tuple[Notice, ...]:
+    if belief is None or not system.is_coherent:
+        return ()
+    if not system.can_be_factorised:
+        return (_NO_COVARIANCE,)
+    return () if belief.is_calibrated or system.is_dictionary else (_COHERENT,)
 
 
 def explain(evidence: Evidence, diagnostics: Diagnostics) -> Iterator[Notice]:
@@ -63,11 +98,9 @@ def name_a_better_basis(evidence: Evidence) -> Iterator[Notice]:
         is_poor = not belief.is_sparse and (is_default or belief.snr_db < _POOR_DB)
     else:
         is_poor = evidence.share_wrong > _POOR_SHARE_WRONG
-    if (
-        is_poor
-        and evidence.system.is_random
-        and (better := far_better(evidence.system, evidence.y, evidence.fit))
-    ):
+    system = evidence.system
+    can_tell = is_poor and system.is_random and not (system.is_dictionary or system.is_coherent)
+    if can_tell and (better := far_better(system, evidence.y, evidence.fit)):
         message = f"This basis does not suit the signal, and {better} does. Use it, or basis auto."
         yield Notice("better_basis", message, {"basis": better})
 
@@ -104,9 +137,17 @@ def explain_unreliable(system: System, packed: PackedSigns, options: Options, ri
     if not related and (change := _settings_that_fit(system, packed, rivals, signs)):
         spelt = " and ".join(f"{name} {value}" for name, value in change.items())
         return Notice("settings_mismatch", f"The bits do not fit these settings, but do fit {spelt}.", change)
+    if not related and system.is_own and system.stacking.is_complex:
+        conjugate = y * np.resize(np.array([1, -1], np.int8), len(y))
+        if correlates(system, conjugate):
+            return Notice(
+                "settings_mismatch",
+                "The bits do not fit this matrix, but do fit its complex conjugate. Conjugate one "
+                "of the two, or see whether I and Q were exchanged.",
+            )
     if ALGORITHMS[options.algorithm].sparse:
         k = options.sparsity or 1
-        if not beats_chance(bits, k if options.known_support else system.n, k, 0):
+        if not fit_beats_chance(system, options, bits, k, 0):
             return Notice(
                 "sparsity_too_large",
                 f"{bits} bits are too few for sparsity {k}: even a perfect fit could be chance. "

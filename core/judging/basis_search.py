@@ -12,16 +12,20 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats, Signs
-from core.bases import Basis, Shape, choices
+from core.bases import DFT, Basis, Shape, choices, make_basis
 from core.bit_rules.choice import rule_for
 from core.decoders import Fit, solve
 from core.linear_maps.operator import Operator
 from core.linear_maps.system import System
 from core.options import Options
+from core.stacked_bases import stacked
 from core.steps import Steps, as_part
+from onebit_protocol.stacking import PLAIN, Stacking
 
 _CLEAR_NATS, _CLEAR_NATS_A_SAMPLE = 15.0, 0.04
+"""A lead in `_score` that a full solve does not overturn. Tuned."""
 _ROUGH_ITERATIONS = 10
+"""By then the view shows where the energy lies."""
 
 
 class Sample(NamedTuple):
@@ -36,11 +40,13 @@ class Choice(NamedTuple):
     """Of the first sample, if the search has already decoded it as it asks."""
 
 
-def choose(samples: Sequence[Sample], shape: Shape | None = None) -> Steps[Choice]:
+def choose(
+    samples: Sequence[Sample], shape: Shape | None = None, stacking: Stacking = PLAIN
+) -> Steps[Choice]:
     """One basis for them all."""
-    bases, asked = choices(samples[0].phi.n, shape), samples[0].options
+    bases, asked = _choices(samples[0].phi.n, shape, stacking), samples[0].options
     if shape or not samples[0].phi.is_random:  # wavelets are too like the samples that direct compares
-        return Choice("dct", None)
+        return Choice(DFT if stacking.is_complex and not samples[0].phi.is_random else "dct", None)
     views = [_back_projection(phi, y) for phi, y, _ in samples]
     first = bases[suits_best(views, {name: bases[name] for name in ("identity", "dct")})]
     rough = yield from as_part(_decode(samples, first, _ROUGH_ITERATIONS), 0, 0.2)
@@ -57,7 +63,7 @@ def choose(samples: Sequence[Sample], shape: Shape | None = None) -> Steps[Choic
 def far_better(system: System, y: Signs, fit: Fit) -> str | None:
     """A basis that leaves no doubt, without another solve."""
     view = _view(system.basis, fit) if fit.belief else _back_projection(system.phi, y)
-    bases = choices(system.n, getattr(system.basis, "shape", None))
+    bases = _choices(system.n, getattr(system.basis, "shape", None), system.stacking)
     best = suits_best([view], bases)
     lead = _score(bases[best], view) - _score(system.basis, view)
     return best if lead > _CLEAR_NATS + _CLEAR_NATS_A_SAMPLE * system.n else None
@@ -67,6 +73,14 @@ def suits_best(views: Sequence[Floats], bases: dict[str, Basis]) -> str:
     """Each view is a signal plus noise with a variance of 1."""
     scores = _scores(views, bases)
     return max(scores, key=scores.__getitem__)
+
+
+def _choices(n: int, shape: Shape | None, stacking: Stacking) -> dict[str, Basis]:
+    n //= stacking.group_size
+    bases = choices(n, shape) | (
+        {DFT: make_basis(DFT, n, shape)} if stacking.is_complex and not shape else {}
+    )
+    return {name: stacked(basis, stacking) for name, basis in bases.items()}
 
 
 def _scores(views: Sequence[Floats], bases: dict[str, Basis]) -> dict[str, float]:

@@ -27,8 +27,11 @@ Lengths: TypeAlias = Iterable[System]
 """The same generator and seed at other values of n, likeliest first, each built only when it is reached."""
 
 _NEARLY_DONE = 1 - 1e-9
+"""The progress that is reported meanwhile."""
 _CLEAR_NATS, _TIE_NATS, _SHORTLIST = 20.0, 5.0, 3
+"""A lead in evidence that chance never gives, one that it may, and how many lengths are solved."""
 _MUCH_NOISE, _MANY_FLIPS, _MANY_WRONG, _MOSTLY_CHANCE = 0.015, 0.08, 0.15, 0.3
+"""Shares past which a search is worth its cost. Tuned, so that right settings seldom start one."""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from core.linear_maps.operator import Operator, Tight
 
 
 class Direct(Operator):
-    is_random = False
+    is_random, is_complex_linear = False, True
 
     def __init__(self, m: int, n: int, seed: int | None = None) -> None:
         """The seed is only the dither's."""

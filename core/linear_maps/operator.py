@@ -38,6 +38,16 @@ class Operator(Protocol):
     scale: float | Floats = 1.0
     """`forward` over `project`."""
     is_random: bool = True
+    is_implicit: bool = False
+    """Whether nothing is known of it but its products."""
+    is_own: bool = False
+    """Whether a user gave it, so that its columns may be anything."""
+    hides_errors: bool = False
+    """Whether its rows repeat, or each see only a few samples. A posterior is then far too sure."""
+    is_complex_linear: bool = False
+    """Whether it is the real form of a complex matrix, with both sides in the order re, im, re, …"""
+    keeps_parts_apart: bool = False
+    """Whether that complex matrix is real, so that each bit sees only one part of the signal."""
     notices: tuple[Notice, ...] = ()
     """Ways in which the matrix falls outside the theory."""
     table: "Table | None" = None
@@ -45,6 +55,8 @@ class Operator(Protocol):
     spectrum: Spectrum | None = None
     """Given for a matrix in memory whose entries do not look independent."""
     tight: Tight | None = None
+    single: "Operator | None" = None
+    """If it measures several snapshots: what measures each."""
 
     def forward(self, x: Floats) -> Floats:
         """Φx."""

@@ -14,22 +14,27 @@ from functools import lru_cache
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Floats, Variance
 from core.bases import Basis
 from core.compiler import kernel
 from core.elementary import f32
 from core.priors import Prior
 from core.priors.sparse import shrink
+from core.stacked_bases import stacking_of
 
 _CHANCE, _VARIANCE = 0.02, 0.1
 """λ and s for b. Tuned, so that a signal with no baseline loses next to nothing."""
 
 
-@lru_cache(maxsize=16)
 def constant_in(basis: Basis) -> Floats | None:
     """The coefficients of the constant of unit norm. None where that is one coefficient like any other."""
+    return None if getattr(basis, "is_dictionary", False) else _constant_in(basis)
+
+
+@lru_cache(maxsize=16)
+def _constant_in(basis: Basis) -> Floats | None:
     coefficients = basis.analyse(np.full(basis.n, basis.n**-0.5)).astype(np.float32)
-    return None if np.abs(coefficients).max() > 0.99 else coefficients
+    return None if stacking_of(basis).sum_groups(coefficients**2).max() > 0.98 else coefficients
 
 
 class OnBaseline:
@@ -38,11 +43,12 @@ class OnBaseline:
         self.level = self.variance = self.activity = 0.0
         """The posterior of b: its mean, its variance, and the probability that it is not zero."""
 
-    def denoise(self, view: Floats, noise: float) -> tuple[Floats, Floats]:
+    def denoise(self, view: Floats, noise: Variance) -> tuple[Floats, Floats]:
         rest = np.asarray(view - self.level * self.constant, f32)
         means, variances = self._prior.denoise(rest, noise)
+        typical = float(np.sort(noise)[len(noise) // 2]) if isinstance(noise, np.ndarray) else noise
         self.level, self.variance, self.activity = _lay_on(
-            means, variances, rest, noise, self.constant, self.level
+            means, variances, rest, typical, self.constant, self.level
         )
         return means, variances
 

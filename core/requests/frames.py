@@ -6,8 +6,8 @@ import orjson
 from pydantic import AfterValidator, ConfigDict, Field, SkipValidation
 
 from core.bits import PackedSigns, packed_size
-from core.errors import InvalidInputError, OneBitError
-from core.frames import Failure, Frame, JobSettings, Upload
+from core.errors import InvalidInputError, ProblemError
+from core.frames import Failure, FrameHeader, JobSettings, Upload
 from core.requests.explain import validate
 from core.requests.fields import (
     ONE_OR_MANY,
@@ -32,13 +32,15 @@ class FrameDetails(model_of(FrameFields, captured_at=Moment, channel=Channel)): 
     def upload(self, signs: bytes, settings: JobSettings, seed: int | None = None) -> Upload:
         given = known_to(FrameFields, vars(self))
         mask = None if (text := given.pop("mask")) is None else decode_base64(text, "mask")
-        size = packed_size(settings.m)
+        size = packed_size(settings.bits)
+        snapshots = f" in each of {settings.snapshots} snapshots" * (settings.snapshots > 1)
         for field, packed in (("signs", signs), ("mask", mask)):
             if packed is not None and len(packed) != size:
                 raise InvalidInputError(
-                    f"{field} holds {len(packed)} bytes, but m = {settings.m} needs {size}", field=field
+                    f"{field} holds {len(packed)} bytes, but m = {settings.m}{snapshots} needs {size}",
+                    field=field,
                 )
-        if mask and not PackedSigns(signs, settings.m, settings.bit_order, mask).unpack().any():
+        if mask and not PackedSigns(signs, settings.bits, settings.bit_order, mask).unpack().any():
             raise InvalidInputError(
                 "mask marks every bit as lost; a 1 marks a bit that arrived", field="mask"
             )
@@ -53,7 +55,7 @@ class FrameDetails(model_of(FrameFields, captured_at=Moment, channel=Channel)): 
             )
         if isinstance(self, SettingsRequest):  # in a job, it is the setting itself
             given["folds"] = None
-        return Upload(Frame(**given, seed=None if seed is None else str(seed)), signs + (mask or b""))
+        return Upload(FrameHeader(**given, seed=None if seed is None else str(seed)), signs + (mask or b""))
 
 
 class _SignedFrame(FrameDetails):
@@ -104,10 +106,10 @@ def _upload_or_refusal(given: object, settings: JobSettings) -> Upload:
     try:
         frame = validate(FrameRequest, given)
         return frame.upload(frame.decoded_signs(), settings, frame.seed)
-    except OneBitError as error:
+    except ProblemError as error:
         refusal = vars(Failure(error.code, error.detail, error.field))
     try:
         label = validate(FrameDetails, {"label": given.get("label")} if isinstance(given, dict) else {}).label
-    except OneBitError:
+    except ProblemError:
         label = None
-    return Upload(Frame(label=label, refusal=refusal))
+    return Upload(FrameHeader(label=label, refusal=refusal))

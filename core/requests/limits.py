@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Limits(NamedTuple):
+class RequestLimits(NamedTuple):
     """A service takes these from its environment, and `onebit.decode` from the machine's memory."""
 
     max_n: int

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from core.errors import InvalidInputError, OneBitError
+from core.errors import InvalidInputError, ProblemError
 from onebit.commands.serve import DataDir, require_unix
 from onebit.commands.terminal import counted, say
 
@@ -38,5 +38,5 @@ def backup(
     try:
         size, files = back_up(settings, target, lambda doubt: say(f"Warning: {doubt}."))
     except redis.RedisError as error:
-        raise OneBitError(f"Redis gave no snapshot: {error}") from None
+        raise ProblemError(f"Redis gave no snapshot: {error}") from None
     say(f"Wrote {target}: {size / 1e6:.1f} MB from Redis, and {counted(files, 'file')} of the archive.")

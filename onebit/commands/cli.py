@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
-from core.errors import OneBitError as ServiceError
+from core.errors import ProblemError
 from onebit.commands import (
     backup,
+    decode,
     demo,
     devices,
     encode,
@@ -23,8 +24,7 @@ from onebit.commands import (
     trial,
 )
 from onebit.commands.terminal import complain
-from onebit.library.errors import OneBitError as ClientError
-from onebit.library.errors import RequestError
+from onebit.library.errors import OneBitError, RequestError
 
 cli = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -33,6 +33,7 @@ cli = typer.Typer(
 _RUNNING = demo.demo, serve.serve, serve.api, serve.worker, prune.prune, backup.backup
 for command in (
     *_RUNNING,
+    decode.decode,
     encode.encode,
     submit.submit,
     matrix.upload_matrix,
@@ -64,7 +65,7 @@ def _describe(
 def main() -> None:
     try:
         cli(prog_name="onebit")
-    except (ServiceError, ClientError) as error:
+    except (ProblemError, OneBitError) as error:
         lacks_key = isinstance(error, RequestError) and error.status == 401
         complain(f"{error} Give the key with --api-key, or in ONEBIT_API_KEY." if lacks_key else str(error))
         sys.exit(1)

@@ -26,7 +26,7 @@ def register(
     rate: Annotated[float | None, Option(help="The sample rate in hertz.")] = None,
     channel: Annotated[list[str] | None, Option(help="A name, once for each channel.")] = None,
     generator: Generator = "hadamard",
-    basis: Annotated[str, Option(help="auto, dct, identity, or a wavelet such as sym8.")] = "dct",
+    basis: Annotated[str, Option(help="auto, dct, tones, identity, or a wavelet such as sym8.")] = "dct",
     folds: int | None = None,
     ttl_seconds: Annotated[int | None, Option(help="How long each frame is kept.")] = None,
     history_bytes: Annotated[

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from core.errors import InvalidInputError, OneBitError, quoted
+from core.errors import InvalidInputError, ProblemError, quoted
 from core.files.text.cells import Delimiter
 from onebit.commands.terminal import counted, progress_bar, read_folds, say
 from onebit.library.batches import batch_request
@@ -24,7 +24,7 @@ from onebit_protocol.phi import Generator, Phi
 
 if TYPE_CHECKING:
     from core.files.contents import Hints
-    from core.files.reading import Recording
+    from core.files.reading import Track
     from worker.jobs import JobSettings
 
 Option = typer.Option
@@ -55,7 +55,7 @@ def encode(
     generator: Annotated[
         Generator | None, Option(help="Default: philox, and for a picture hadamard.")
     ] = None,
-    basis: Annotated[str, Option(help="auto, dct, identity, or a wavelet such as sym8.")] = "dct",
+    basis: Annotated[str, Option(help="auto, dct, tones, identity, or a wavelet such as sym8.")] = "dct",
     algorithm: Annotated[str | None, Option(help="Default: biht with --sparsity, else bayes.")] = None,
     sparsity: int | None = None,
     max_iterations: int | None = None,
@@ -140,21 +140,26 @@ def _of_a_picture(file: Path, shape: str | None, generator: str | None) -> dict[
     from core.files.contents import Hints
     from core.files.reading import read_signals
 
-    if shape and not re.fullmatch(r"\d{1,9}[x×,]\d{1,9}", shape):
-        raise InvalidInputError(f"--shape is {quoted(shape)}, but must be like 480x640")
-    sides = shape and tuple(map(int, re.findall(r"\d+", shape)))
+    sides = shape and read_shape(shape)
     if not sides and file.is_file():
-        with _naming(file), file.open("rb") as content:
+        with naming(file), file.open("rb") as content:
             sides = (content.read(4) == b"\x89PNG" and read_signals(file, Hints()).shape) or None
     return (
         {"shape": list(sides), "n": math.prod(sides), "generator": generator or "hadamard"} if sides else {}
     )
 
 
+def read_shape(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"\d{1,9}[x×,]\d{1,9}", text):
+        raise InvalidInputError(f"--shape is {quoted(text)}, but must be like 480x640")
+    return tuple(map(int, re.findall(r"\d+", text)))
+
+
 def _check_settings(
     given: dict[str, Any], rows: Any, matrix_id: str | None
 ) -> tuple["JobSettings", dict[str, Any]]:
     """The service's own checks, so that a mistake shows now and in the same words."""
+    from core.files.matrix import stored_shape
     from core.requests.explain import validate
     from core.requests.settings import SettingsRequest
     from worker.settings import load_settings
@@ -166,7 +171,7 @@ def _check_settings(
         asked = {name: value for name, value in asked.items() if name != "generator"} | {
             "matrix_id": matrix_id
         }
-        stored = Matrix(matrix_id, rows.shape[0], rows.shape[1], 0)
+        stored = Matrix(matrix_id, *stored_shape(rows), 0, rows.dtype.kind == "c")
     elif lacking := [f"--{name}" for name in needed if name not in given]:
         raise InvalidInputError(f"give {' and '.join(lacking)}, or --matrix")
     phi = validate(SettingsRequest, asked).resolve(load_settings().limits, stored)
@@ -183,17 +188,17 @@ def _read_matrix(path: Path, variable: str | None, decimal: Any) -> tuple[Any, s
     from worker.settings import load_settings
 
     limits = load_settings()
-    with _naming(path):
+    with naming(path):
         rows = read_matrix(
             path, variable, decimal, Limits(limits.max_m, limits.max_n, limits.max_float_entries)
         )
         return rows, write_rows(rows, Path(os.devnull))
 
 
-def read_file(file: Path, hints: "Hints", wanted: Any, rate: float | None) -> list["Recording"]:
+def read_file(file: Path, hints: "Hints", wanted: Any, rate: float | None) -> list["Track"]:
     from core.files.reading import read_channels
 
-    with _naming(file), progress_bar(shown=file.stat().st_size > _LARGE) as progress:
+    with naming(file), progress_bar(shown=file.stat().st_size > _LARGE) as progress:
         bar = progress.add_task("Reading, in hundredths", total=100)
         channels = read_channels(
             file, hints._replace(progress=lambda share: progress.update(bar, completed=100 * share)), wanted
@@ -203,10 +208,10 @@ def read_file(file: Path, hints: "Hints", wanted: Any, rate: float | None) -> li
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def naming(path: Path) -> Iterator[None]:
     try:
         yield
-    except OneBitError as error:
+    except ProblemError as error:
         raise InvalidInputError(f"{quoted(path.name, 80)}: {error.detail}") from None
 
 

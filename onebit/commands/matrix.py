@@ -24,5 +24,5 @@ def upload_matrix(
     """Upload your own matrix, and print its matrix_id."""
     with Client(url, api_key, patience=patience) as client:
         matrix = client.upload_matrix(file, variable=variable, decimal=decimal)
-    say(f"Stored a matrix with m = {matrix.m} and n = {matrix.n}.")
+    say(f"Stored a {'complex ' * matrix.complex}matrix with m = {matrix.m} and n = {matrix.n}.")
     typer.echo(matrix.id)

@@ -5,12 +5,13 @@ import secrets
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import typer
 from numpy.typing import NDArray
 
+from onebit.commands.comparator import chord, comparator_settings
 from onebit.commands.encode import read_file
 from onebit.commands.terminal import ApiKey, Patience, Url, counted, read_folds, say
 from onebit.library.client import DEFAULT_URL, Client
@@ -19,6 +20,7 @@ from onebit_protocol.packets import HEADER_BYTES
 
 Option = typer.Option
 _USUAL_RATE, _USUAL_PACKET_BYTES, _SEED, _HISTORY_BYTES = 360.0, 51, 1, 64 << 20
+_USUAL, _AUDIO_RATE = {"hadamard": "ECG", "direct": "comparator"}, 2000.0
 
 
 def simulate(
@@ -35,21 +37,34 @@ def simulate(
     url: Url = DEFAULT_URL,
     api_key: ApiKey = None,
     patience: Patience = 90,
+    generator: Annotated[
+        Literal["hadamard", "direct"],
+        Option(help="direct is a bare comparator, which by default hears a chord."),
+    ] = "hadamard",
 ) -> None:
     """Register a device, and play a recording through it, round and round."""
     size = packet_bytes or (None if lose is None else _USUAL_PACKET_BYTES)
-    folding, (rows, rate) = read_folds(folds, "sensor"), _frames_of(file, column, rate, n, bool(size))
+    folding, (rows, rate) = (
+        read_folds(folds, "sensor"),
+        _frames_of(file, column, rate, n, bool(size), generator),
+    )
     pause, boot, rng = n / rate / speed, secrets.token_hex(4), np.random.default_rng()
-    settings: dict[str, Any] = {"n": n, "m": m, "seed": _SEED, "generator": "hadamard", "basis": "auto"}
+    how: dict[str, Any] = {"generator": "hadamard", "folds": folding}
+    settings: dict[str, Any] = {"n": n, "m": m, "seed": _SEED, "generator": generator, "basis": "auto"}
+    if generator == "direct":
+        how, m = comparator_settings(rows), n
+        settings |= how | {"m": m, "basis": "tones"}
     settings |= {"sample_rate": rate, "history_bytes": _HISTORY_BYTES, "packet_wait_seconds": 1}
     with Client(url, api_key, patience=patience) as owner:
-        device = owner.register_device(f"Simulated {file.stem[:200] if file else 'ECG'}", **settings)
+        device = owner.register_device(
+            f"Simulated {file.stem[:200] if file else _USUAL[generator]}", **settings
+        )
     typer.echo(f"Watch it at {url.rstrip('/')}/#/devices/{device.id}")
     sent, began = 0, time.monotonic()
     with Client(url, device.token, patience=patience) as sender, suppress(KeyboardInterrupt):
         for sequence, samples in enumerate(itertools.islice(itertools.cycle(rows), frames)):
             time.sleep(max(began + sequence * pause - time.monotonic(), 0))
-            frame = measure(samples, m, _SEED, generator="hadamard", folds=folding)
+            frame = measure(samples, m, _SEED, **how)
             if size:
                 for packet in frame.packets(size, sequence):
                     if rng.random() >= (lose or 0):
@@ -61,17 +76,18 @@ def simulate(
 
 
 def _frames_of(
-    file: Path | None, column: str | None, rate: float | None, n: int, as_int16: bool
+    file: Path | None, column: str | None, rate: float | None, n: int, as_int16: bool, generator: str
 ) -> tuple[NDArray[Any], float]:
     import pywt.data
 
     from core.files.contents import Hints
     from core.files.framing import cut
-    from core.files.reading import Recording
+    from core.files.reading import Track
 
-    recording = (
-        read_file(file, Hints(), [column], rate)[0] if file else Recording(pywt.data.ecg() * 1.0, "ECG", rate)
-    )
+    usual = Track(pywt.data.ecg() * 1.0, "ECG", rate)
+    if generator == "direct":
+        usual = Track(chord(rate or _AUDIO_RATE, 64 * n), "chord", rate or _AUDIO_RATE)
+    recording = read_file(file, Hints(), [column], rate)[0] if file else usual
     rows, _, notes = cut(recording, n)
     if file and not recording.sample_rate:
         notes.append(f"The file gives no sample rate, so it plays at {_USUAL_RATE:g} Hz. --rate gives one.")

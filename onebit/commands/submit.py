@@ -3,7 +3,6 @@
 import json
 import os
 import sys
-from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,9 +11,10 @@ import numpy as np
 import typer
 
 from core.errors import InvalidInputError
+from onebit.commands.reporting import describe, sum_up
 from onebit.commands.terminal import ApiKey, Patience, Url, counted, progress_bar, say
 from onebit.library.client import DEFAULT_URL, Client
-from onebit_protocol.answers import Batch
+from onebit_protocol.answers import Batch, Error, Result
 
 if TYPE_CHECKING:
     from core.files.framing import Outline
@@ -38,6 +38,7 @@ def submit(
     profile_id: Annotated[str | None, typer.Option(help="Decode the request with this profile.")] = None,
 ) -> None:
     """Send a batch request, wait for it, and write the recording. Exits with 1 if any frame failed."""
+    from core.files import estimates
     from core.files.framing import Outline
     from core.files.writing import check_target
 
@@ -53,13 +54,19 @@ def submit(
         if rate:
             axis = outline.axis and outline.axis.unless_overruled(outline.sample_rate, rate)
             outline = replace(outline, sample_rate=rate, axis=axis)
-        if out:
+        settings = body or batches[0].settings
+        if out and (settings.get("complex") or settings.get("snapshots") not in (None, 1)):
+            estimates.check_target(out, (*estimates.SUFFIXES, ".jsonl"))
+        elif out:
             check_target(out, outline)
         if body:
             batches = _send(client, body | ({"profile_id": profile_id} if profile_id else {}))
         _follow(client, batches)
         lines = [line for each in batches for line in client.batch_lines(each.id, "summary")]
         failed, unreliable = _report(lines)
+        if first := next((line for line in lines if line["result"] and "tones" in line["result"]), None):
+            say(f"These are the tones of frame {first['index']}. --out with a .jsonl file has those of all.")
+            typer.echo(describe(Result.from_json(first["result"]), outline.sample_rate))
         if out:
             _write(client, batches, outline, out)
     raise typer.Exit(1 if failed or (strict and unreliable) else 0)
@@ -118,34 +125,17 @@ def _follow(client: Client, batches: list[Batch]) -> None:
 
 
 def _report(lines: list[dict[str, Any]]) -> tuple[int, int]:
-    """Sum up the frames, with one line for each kind of trouble. Counts the failed and the unreliable."""
     from core.files.framing import FLAT_LABEL
 
-    troubles: dict[str, list[tuple[int, str]]] = defaultdict(list)
-    figures, unreliable = [], 0
-    for index, line in enumerate(lines):
-        if line["result"] is None:
-            error = line["error"] or {"code": "cancelled", "detail": "The batch was cancelled."}
-            troubles[f"Failed ({error['code']})"].append((index, error["detail"]))
-        elif line["label"] != FLAT_LABEL:  # a flat frame has no bits to fit, and is exact all the same
-            figures.append(line["result"]["diagnostics"]["estimated_snr_db"])
-            unreliable += not line["result"]["diagnostics"]["reliable"]
-            for warning in line["result"]["warnings"]:
-                troubles[f"Warning ({warning['code']})"].append((index, warning["message"]))
-    failed = sum(line["result"] is None for line in lines)
-    quality = ""
-    if figures and None not in figures:
-        quality = f" Estimated SNR: median {np.median(figures):.1f} dB, worst {min(figures):.1f} dB."
-    chosen = {line["result"].get("basis") for line in lines if line["result"]} - {None}
-    quality += f" The basis was {' and '.join(sorted(chosen))}." if chosen else ""
-    doubt = f", but {unreliable} cannot be trusted" if unreliable else ""
-    say(f"{len(lines) - failed} of {counted(len(lines), 'frame')} succeeded{doubt}.{quality}")
-    for kind, cases in troubles.items():
-        say(f"{kind}: {counted(len(cases), 'frame')}. Frame {cases[0][0]}: {cases[0][1]}")
-    return failed, unreliable
+    cancelled = Error(code="cancelled", detail="The batch was cancelled.", field=None)
+    ended = [
+        Result.from_json(line["result"]) if line["result"] else line["error"] or cancelled for line in lines
+    ]
+    return sum_up(ended, {index for index, line in enumerate(lines) if line["label"] == FLAT_LABEL})
 
 
 def _write(client: Client, batches: list[Batch], outline: "Outline", out: Path) -> None:
+    from core.files.estimates import write_estimates
     from core.files.writing import write_recording
 
     if out.suffix.lower() == ".jsonl":
@@ -160,6 +150,11 @@ def _write(client: Client, batches: list[Batch], outline: "Outline", out: Path) 
         if (unscaled := np.isnan(frames[:, 0]) & ~np.isnan(estimates[:, 0])).any():
             frames[unscaled] = estimates[unscaled]
             say(f"{counted(int(unscaled.sum()), 'frame')} had no norm, and so have unit norm.")
+    if np.iscomplexobj(frames) or frames.shape[1] > batches[0].settings["n"]:
+        frames = frames.reshape(len(frames), -1, batches[0].settings["n"]).swapaxes(1, 2)
+        write_estimates(out, frames[..., 0] if frames.shape[2] == 1 else frames, is_one_frame=False)
+        say(f"Wrote {counted(len(frames), 'frame')} to {out}.")
+        return
     if frames.size < (outline.length or 0) * len(outline.names):
         raise InvalidInputError("the recording was sent as several batches; give --batch for each, in order")
     if clipped := write_recording(out, samples := outline.join(frames), outline):

@@ -50,8 +50,8 @@ def read_folds(text: str, *words: str) -> Any:
     return chosen
 
 
-def check_plot_target(out: Path) -> None:
+def check_plot_target(out: Path, flag: str = "--out") -> None:
     if out.suffix.lower() not in (".png", ".svg", ".pdf") or not out.parent.is_dir():
         raise InvalidInputError(
-            f"--out is {out}, but must be a .png, .svg or .pdf file in a folder that exists"
+            f"{flag} is {out}, but must be a .png, .svg or .pdf file in a folder that exists"
         )

@@ -11,7 +11,9 @@ import typer
 
 from core.arrays import Floats
 from core.errors import InvalidInputError
+from onebit.commands.comparator import comparator_settings
 from onebit.commands.encode import read_file
+from onebit.commands.reporting import describe
 from onebit.commands.terminal import check_plot_target, counted, progress_bar, read_folds, say
 from onebit.library.batches import BatchResults
 from onebit.library.encoder import measure_all
@@ -20,6 +22,7 @@ from onebit.library.local import decode_all
 Option = typer.Option
 _SCALE_BYTES, _USUAL_N, _SEED = 6, 1024, 1
 """The first is for a frame's offset, norm and folds, as a packet has them."""
+_COMPARED_SAMPLES = 4096
 
 
 def try_file(
@@ -32,6 +35,10 @@ def try_file(
     decimal: Literal["point", "comma"] | None = None,
     frames: Annotated[int, Option(min=1, help="Try at most this many, from the start.")] = 64,
     out: Annotated[Path, Option(help="Where to save the plot.")] = Path("onebit-try.png"),
+    generator: Annotated[
+        Literal["hadamard", "direct"],
+        Option(help="direct is a bare comparator: one bit a sample, with a dither."),
+    ] = "hadamard",
 ) -> None:
     """Encode and decode a file with no service. Prints bytes and dB, and plots the two together."""
     from matplotlib.figure import Figure
@@ -39,6 +46,7 @@ def try_file(
     from core.files.contents import Hints
     from core.files.framing import cut_channels
     from onebit_protocol.plotting import draw
+    from onebit_protocol.spectra import draw_spectrum
 
     check_plot_target(out)
     if out.exists() and file.exists() and out.samefile(file):
@@ -61,10 +69,13 @@ def try_file(
         "The first run compiles the decoder, which takes half a minute.",
     ):
         say(note)
-    _check(n, m, basis, shape)
+    how: dict[str, Any] = {"generator": "hadamard", "folds": folding, "basis": basis, "shape": shape}
+    if is_comparator := generator == "direct":
+        m, basis = n, basis if basis != "auto" else "dct" if shape else "tones"
+        how = comparator_settings(samples) | {"shape": shape}
+    _check(n, m, basis, shape, generator)
     with progress_bar() as progress:
         advance = partial(progress.advance, progress.add_task("Measuring", total=len(samples)))
-        how: dict[str, Any] = {"generator": "hadamard", "folds": folding, "basis": basis, "shape": shape}
         measured = measure_all(samples, m, _SEED, **how, on_frame=advance)
     results = decode_all(measured, basis=basis)
     original = np.column_stack([each.samples[:length] for each in channels])
@@ -77,23 +88,43 @@ def try_file(
     typer.echo(
         f"{counted(original.size, 'sample')}, {2 * original.size} bytes as int16, came back at {title}."
     )
+    folded = f"a median of {counted(sorted(chosen)[len(chosen) // 2], 'fold')}"
+    dithered = f"a dither of {how.get('dither', 0):g}"
     typer.echo(
-        f"That was {counted(len(measured), 'frame')} of n = {n} and m = {m} on hadamard, "
-        f"in the {results.basis} basis, with a median of {counted(sorted(chosen)[len(chosen) // 2], 'fold')}."
+        f"That was {counted(len(measured), 'frame')} of n = {n} and m = {m} on {generator}, "
+        f"in the {results.basis} basis, with {dithered if is_comparator else folded}."
     )
     _report_warnings(results)
-    layout = (*shape, *[3][: len(channels) - 1]) if shape else (-1,)
-    draw(Figure(), rebuilt.reshape(layout), original, title).savefig(out, dpi=110)
+    if (first := results[0]) and first.tones is not None:
+        rate = channels[0].sample_rate
+        typer.echo(f"The first frame's tones:\n{describe(first, rate)}")
+        figure = draw_spectrum(Figure(), results.signals[0], samples[0], title, first.tones, rate)
+    else:
+        layout = (*shape, *[3][: len(channels) - 1]) if shape else (-1,)
+        figure = draw(Figure(), rebuilt.reshape(layout), original, title)
+    if not (is_comparator or shape):
+        typer.echo(_with_a_comparator(samples[: max(_COMPARED_SAMPLES // n, 1)]))
+    figure.savefig(out, dpi=110)
     typer.echo(f"Saved the plot to {out}")
 
 
-def _check(n: int, m: int, basis: str, shape: tuple[int, int] | None) -> None:
+def _with_a_comparator(samples: Floats) -> str:
+    frames = measure_all(samples, None, _SEED, **comparator_settings(samples))
+    rebuilt = decode_all(frames, basis="tones", progress=False).signals
+    return (
+        "A bare comparator, at one bit a sample, would give "
+        f"{_snr_db(samples.ravel(), rebuilt.ravel()):.1f} dB on "
+        f"the first {counted(len(frames), 'frame')}. --generator direct shows more."
+    )
+
+
+def _check(n: int, m: int, basis: str, shape: tuple[int, int] | None, generator: str) -> None:
     """Before the measuring, which can be slow."""
     from core.requests.explain import validate
     from core.requests.settings import SettingsRequest
     from worker.settings import load_settings
 
-    asked = {"n": n, "m": m, "seed": _SEED, "generator": "hadamard", "basis": basis, "shape": shape}
+    asked = {"n": n, "m": m, "seed": _SEED, "generator": generator, "basis": basis, "shape": shape}
     validate(SettingsRequest, asked).resolve(load_settings().limits, None)
 
 

@@ -1,29 +1,32 @@
 """Batch requests: built from frames, cut to sizes that the service takes, and their joined results."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
-from onebit.library.encoder import Frame
+from onebit.library.bits import Bits, fields_of
 from onebit.library.transport import to_json
 from onebit_protocol import names_of
-from onebit_protocol.answers import Diagnostics, Notice
+from onebit_protocol.answers import Diagnostics, Notice, Result
 from onebit_protocol.phi import Phi
 
-_SHARED = (*names_of(Phi), "bit_order", "dither", "shape")
+_SHARED = (*names_of(Phi), "bit_order", "dither", "shape", "complex", "snapshots")
 _MOST_FRAMES, _MOST_BYTES = 10_000, 15 << 20
 
 
 @dataclass(frozen=True, eq=False)
 class BatchResults:
-    """One row or entry for each frame, in order."""
+    """One row or entry for each frame, in order.
 
-    estimates: NDArray[np.float64] = field(repr=False)
+    It can also be counted, indexed and iterated. That gives each frame's `Result`, or None if it has none.
+    """
+
+    estimates: NDArray[Any] = field(repr=False)
     """NaN for a frame without a result."""
-    signals: NDArray[np.float64] = field(repr=False)
+    signals: NDArray[Any] = field(repr=False)
     """NaN too for a frame that had no norm."""
     diagnostics: list[Diagnostics | None] = field(repr=False)
     warnings: dict[int, list[Notice]] = field(repr=False)
@@ -31,11 +34,43 @@ class BatchResults:
     """Why each frame without a result has none, by its index."""
     basis: str | None = None
     """The one asked for, or the one that `auto` settled on."""
+    results: list[Result | None] = field(default_factory=list, repr=False)
+
+    @classmethod
+    def of(cls, ended: Sequence[Result | str], blank: NDArray[Any]) -> Self:
+        """From each frame's result, or why it has none. `blank` is an estimate of NaN."""
+        results = [each if isinstance(each, Result) else None for each in ended]
+        return cls(
+            np.array([each.estimate if each else blank for each in results]),
+            np.array([blank if each is None or each.signal is None else each.signal for each in results]),
+            diagnostics=[each.diagnostics if each else None for each in results],
+            warnings={index: each.warnings for index, each in enumerate(results) if each and each.warnings},
+            errors={index: each for index, each in enumerate(ended) if isinstance(each, str)},
+            basis=next((each.basis for each in results if each), None),
+            results=results,
+        )
+
+    def __len__(self) -> int:
+        return len(self.estimates)
+
+    def __iter__(self) -> Iterator[Result | None]:
+        return iter(self.results)
+
+    @overload
+    def __getitem__(self, index: int) -> Result | None: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> list[Result | None]: ...
+
+    def __getitem__(self, index: int | slice) -> Result | list[Result | None] | None:
+        return self.results[index]
 
 
-def batch_request(frames: Iterable[Frame], **settings: Any) -> dict[str, Any]:
+def batch_request(frames: Iterable[Bits], **settings: Any) -> dict[str, Any]:
     """The body of POST /v1/batches. Frames may differ in seed and folds, but in no other setting."""
-    own = [frame.to_json() for frame in frames]
+    if hasattr(frames, "columns"):  # a DataFrame iterates over its names
+        frames = np.asarray(frames)
+    own = [fields_of(frame, settings) for frame in frames]
     if not own:
         raise ValueError("frames is empty, but a batch needs at least one")
     shared = {name: own[0][name] for name in _SHARED if name in own[0]}

@@ -1,4 +1,4 @@
-"""The Python client. `settings` are the HTTP API's own: sparsity, basis, algorithm, matrix_id and so on."""
+"""The Python client."""
 
 import io
 import json
@@ -7,18 +7,28 @@ import os
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, Unpack
 
 import httpx
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from onebit.library.batches import BatchResults, batch_request, split_frames
+from onebit.library.bits import (
+    Bits,
+    Source,
+    fields_of,
+    is_operator,
+    shaped_like,
+    split_dictionary,
+    thresholds_for,
+)
 from onebit.library.devices import DeviceCalls
-from onebit.library.encoder import Frame
 from onebit.library.errors import JobFailedError, OneBitError, RequestError, WaitTimeoutError
 from onebit.library.profiles import ProfileCalls
+from onebit.library.settings import ServiceSettings, spelt_out
 from onebit.library.transport import Transport, path_of, read_json, to_json
 from onebit_protocol.answers import Batch, Error, Job, Matrix, Result
 
@@ -46,17 +56,37 @@ class Client(DeviceCalls, ProfileCalls):
     def close(self) -> None:
         self._transport.http.close()
 
-    def solve(self, frame: Frame, *, timeout: float | None = None, **settings: Any) -> Result:
-        """Submit one frame and wait for its result."""
-        deadline = _deadline(timeout)
-        job = Job.from_json(
-            self._start("/v1/jobs", frame.to_json() | settings, None, deadline, _wait_until(deadline))
-        )
-        return self._result(job.id, job, deadline)
+    @spelt_out
+    def solve(
+        self,
+        frame: Bits,
+        *,
+        matrix: Source = None,
+        thresholds: Source = None,
+        timeout: float | None = None,
+        **settings: Unpack[ServiceSettings],
+    ) -> Result:
+        """Submit one frame and wait for its result. It takes the same bits as `decode`.
 
-    def submit(self, frame: Frame, *, idempotency_key: str | None = None, **settings: Any) -> Job:
+        A `matrix`, `thresholds` or a dictionary is uploaded first. For many calls, upload it once yourself.
+        """
+        deadline, request = _deadline(timeout), self._job_request(frame, matrix, thresholds, settings)
+        job = Job.from_json(self._start("/v1/jobs", request, None, deadline, _wait_until(deadline)))
+        return shaped_like(frame, self._result(job.id, job, deadline))
+
+    @spelt_out
+    def submit(
+        self,
+        frame: Bits,
+        *,
+        matrix: Source = None,
+        thresholds: Source = None,
+        idempotency_key: str | None = None,
+        **settings: Unpack[ServiceSettings],
+    ) -> Job:
         """Queue one frame. Once this returns, the frame is on the service's disk."""
-        return Job.from_json(self._start("/v1/jobs", frame.to_json() | settings, idempotency_key))
+        request = self._job_request(frame, matrix, thresholds, settings)
+        return Job.from_json(self._start("/v1/jobs", request, idempotency_key))
 
     def job(self, job_id: str, *, wait: float = 0) -> Job:
         return Job.from_json(self._get(path_of("jobs", job_id), wait=wait))
@@ -68,21 +98,34 @@ class Client(DeviceCalls, ProfileCalls):
     def cancel(self, job_id: str) -> Job:
         return Job.from_json(self._post(path_of("jobs", job_id) + "/cancel"))
 
+    @spelt_out
     def solve_batch(
-        self, frames: Iterable[Frame], *, timeout: float | None = None, **settings: Any
+        self,
+        frames: Iterable[Bits],
+        *,
+        matrix: Source = None,
+        thresholds: Source = None,
+        timeout: float | None = None,
+        **settings: Unpack[ServiceSettings],
     ) -> BatchResults:
         """Submit any number of frames and wait for them all. A frame that fails is in `errors`."""
-        deadline = _deadline(timeout)
-        batch_ids = [
-            batch.id for batch in self._submit_request(batch_request(frames, **settings), None, deadline)
-        ]
+        deadline, request = _deadline(timeout), self._batch_request(frames, matrix, thresholds, settings)
+        batch_ids = [batch.id for batch in self._submit_request(request, None, deadline)]
         return self.batch_results(batch_ids, timeout=deadline - time.monotonic())
 
+    @spelt_out
     def submit_batch(
-        self, frames: Iterable[Frame], *, idempotency_key: str | None = None, **settings: Any
+        self,
+        frames: Iterable[Bits],
+        *,
+        matrix: Source = None,
+        thresholds: Source = None,
+        idempotency_key: str | None = None,
+        **settings: Unpack[ServiceSettings],
     ) -> list[Batch]:
         """Queue the frames, as several batches if they are too many for one."""
-        return list(self.submit_request(batch_request(frames, **settings), idempotency_key=idempotency_key))
+        request = self._batch_request(frames, matrix, thresholds, settings)
+        return list(self.submit_request(request, idempotency_key=idempotency_key))
 
     def submit_request(
         self, request: dict[str, Any], *, idempotency_key: str | None = None
@@ -131,25 +174,25 @@ class Client(DeviceCalls, ProfileCalls):
     def batch_results(self, batch_ids: str | Sequence[str], *, timeout: float | None = None) -> BatchResults:
         """Wait for the batches, and join their results in the order given."""
         batch_ids, deadline = [batch_ids] if isinstance(batch_ids, str) else batch_ids, _deadline(timeout)
-        lines = []
+        ended: list[Result | str] = []
         for batch_id in batch_ids:
-            for _ in self.follow_batch(batch_id, timeout=deadline - time.monotonic()):
-                pass
-            lines += self.batch_lines(batch_id, "summary")
-        results = {i: Result.from_json(line["result"]) for i, line in enumerate(lines) if line["result"]}
-        return BatchResults(
-            estimates=np.concatenate([self.batch_array(batch_id, "estimate") for batch_id in batch_ids]),
-            signals=np.concatenate([self.batch_array(batch_id, "signal") for batch_id in batch_ids]),
-            diagnostics=[results[i].diagnostics if i in results else None for i in range(len(lines))],
-            warnings={i: result.warnings for i, result in results.items() if result.warnings},
-            errors={i: _why_no_result(line["error"]) for i, line in enumerate(lines) if not line["result"]},
-            basis=next((result.basis for result in results.values()), None),
-        )
+            *_, batch = self.follow_batch(batch_id, timeout=deadline - time.monotonic())
+            snapshots = batch.settings.get("snapshots") or 1
+            estimates, signals = (
+                rows.reshape(len(rows), snapshots, -1).swapaxes(1, 2) if snapshots > 1 else rows
+                for rows in (self.batch_array(batch_id, "estimate"), self.batch_array(batch_id, "signal"))
+            )
+            for line, estimate, signal in zip(
+                self.batch_lines(batch_id, "sparse"), estimates, signals, strict=True
+            ):
+                if line["result"]:
+                    ended.append(_with_waveforms(Result.from_json(line["result"]), estimate, signal))
+                else:
+                    ended.append(_why_no_result(line["error"]))
+        return BatchResults.of(ended, estimates[0] * np.nan)
 
-    def batch_array(
-        self, batch_id: str, field: Literal["estimate", "signal"] = "estimate"
-    ) -> NDArray[np.float64]:
-        """A row for each frame of a batch that has ended."""
+    def batch_array(self, batch_id: str, field: Literal["estimate", "signal"] = "estimate") -> NDArray[Any]:
+        """A row for each frame of a batch that has ended. Snapshots lie end to end."""
         query = {"format": "npy", "field": field}
         return self._transport.call(
             "GET", path_of("batches", batch_id) + "/results", _read_array, query=query
@@ -172,6 +215,11 @@ class Client(DeviceCalls, ProfileCalls):
         decimal: Literal["point", "comma"] | None = None,
     ) -> Matrix:
         """Upload an array, a SciPy sparse matrix, or a .npy, .mat or CSV file. Gives a `matrix_id`."""
+        if is_operator(matrix):
+            detail = (
+                "matrix is an operator, which a service cannot run; use onebit.decode, or give its entries"
+            )
+            raise RequestError(detail, 422, "invalid_field", "matrix")
         if isinstance(matrix, str | os.PathLike):
             body: bytes | Path = Path(matrix).resolve(strict=True)
         else:
@@ -180,6 +228,28 @@ class Client(DeviceCalls, ProfileCalls):
             body = file.getvalue()
         query = {"variable": variable, "decimal": decimal}
         return Matrix.from_json(self._post("/v1/matrices", body=body, query=query))
+
+    def _job_request(self, frame: Bits, matrix: Source, thresholds: Source, settings: Any) -> dict[str, Any]:
+        asked, dictionary = split_dictionary(settings)
+        return self._with_uploads(fields_of(frame, asked) | asked, matrix, thresholds, dictionary)
+
+    def _batch_request(
+        self, frames: Iterable[Bits], matrix: Source, thresholds: Source, settings: Any
+    ) -> dict[str, Any]:
+        asked, dictionary = split_dictionary(settings)
+        return self._with_uploads(batch_request(frames, **asked), matrix, thresholds, dictionary)
+
+    def _with_uploads(
+        self, request: dict[str, Any], matrix: Source, thresholds: Source, dictionary: Source
+    ) -> dict[str, Any]:
+        given = {
+            "matrix": matrix,
+            "thresholds": thresholds_for(thresholds, request),
+            "dictionary": dictionary,
+        }
+        return request | {
+            f"{name}_id": self.upload_matrix(each).id for name, each in given.items() if each is not None
+        }
 
     def _start(
         self, path: str, request: dict[str, Any], key: str | None, deadline: float = math.inf, wait: float = 0
@@ -223,6 +293,12 @@ def _deadline(timeout: float | None) -> float:
 
 def _wait_until(deadline: float) -> float:
     return round(min(max(deadline - time.monotonic(), 0), _LONGEST_WAIT), 3)
+
+
+def _with_waveforms(result: Result, estimate: NDArray[Any], signal: NDArray[Any]) -> Result:
+    arrays: dict[str, Any] = {"estimate": estimate} | ({} if np.isnan(signal.flat[0]) else {"signal": signal})
+    imaginary = {f"{name}_imag": each.imag for name, each in arrays.items() if np.iscomplexobj(each)}
+    return replace(result, **arrays, **imaginary)
 
 
 def _why_no_result(error: Error | None) -> str:

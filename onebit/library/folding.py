@@ -1,6 +1,7 @@
 """How many folds a frame can carry: by a sensor's cheap rule, or by trying the decoder itself."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from onebit.library.elsewhere import map_over
 from onebit_protocol.folds import MOST_FOLDS
 from onebit_protocol.phi import Phi
+from onebit_protocol.stacking import PLAIN, Stacking
 
 if TYPE_CHECKING:
     from core.linear_maps.system import System
@@ -38,9 +40,10 @@ def by_trial(
     signs_for: Callable[[int], bytes],
     start: int,
     shape: tuple[int, int] | None = None,
+    stacking: Stacking = PLAIN,
 ) -> int:
     """The number near `start` that comes back best and does not stall the decoder. Never worse than none."""
-    (best,) = map_over(partial(_search, centred, phi, basis, signs_for, shape), [start])
+    (best,) = map_over(partial(_search, centred, phi, basis, signs_for, shape, stacking), [start])
     return int(best)
 
 
@@ -50,27 +53,36 @@ def _search(
     basis: str | None,
     signs_for: Callable[[int], bytes],
     shape: tuple[int, int] | None,
+    stacking: Stacking,
     start: int,
 ) -> int:
-    from core.bases import AUTO, choices
+    from core.bases import AUTO, TONES, choices
     from core.bits import PackedSigns
     from core.decoders import Options, finish
     from core.judging.basis_search import suits_best
     from core.reconstruct import reconstruct
+    from core.stacked_bases import stacked
     from core.theory import snr_db
 
     is_spikes = np.mean(centred == np.median(centred)) > 0.5
     if basis == AUTO:  # as it would look through a decoder's usual noise
         basis = suits_best(
             [centred * (_USUAL_SNR / np.sqrt(np.mean(np.square(centred, dtype=float))))],
-            choices(phi.n, shape),
+            {name: stacked(each, stacking) for name, each in choices(phi.n, shape).items()},
         )
-    system = _system(phi, basis or ("identity" if is_spikes else "dct"), shape)
+    finds_tones = basis == TONES
+    system = _system(phi, basis or ("identity" if is_spikes else "dct"), shape, stacking)
     figures: dict[int, float] = {}
 
     def attempt(folds: int) -> float:
         if folds not in figures:
-            result = finish(reconstruct(system, PackedSigns(signs_for(folds), phi.m), Options(folds=folds)))
+            result = finish(
+                reconstruct(
+                    system,
+                    PackedSigns(signs_for(folds), phi.m),
+                    Options(folds=folds, finds_tones=finds_tones),
+                )
+            )
             stalled = any(warning.code == "folds_too_many" for warning in result.warnings)
             usable = not folds or (result.diagnostics.reliable and not stalled)
             figures[folds] = snr_db(centred / np.abs(centred).max(), result.estimate) if usable else -np.inf
@@ -90,9 +102,11 @@ def _search(
 
 
 @lru_cache(maxsize=1)
-def _system(phi: Phi, basis: str, shape: tuple[int, int] | None) -> "System":
+def _system(phi: Phi, basis: str, shape: tuple[int, int] | None, stacking: Stacking) -> "System":
     from core.bases import make_basis
     from core.linear_maps import make_operator
     from core.linear_maps.system import System
+    from core.stacked_bases import stacked
 
-    return System(make_operator(phi), make_basis(basis, phi.n, shape))
+    operator = make_operator(replace(phi, n=phi.n * stacking.parts))
+    return System(operator, stacked(make_basis(basis, phi.n, shape), stacking))

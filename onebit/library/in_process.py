@@ -1,6 +1,7 @@
 """The service's own checks and decoding, in this process. `local` is its light front."""
 
 import hashlib
+import pickle
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,31 +16,38 @@ from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
 from core import errors
-from core.arrays import Floats
 from core.decoding import Decoder
 from core.files import contents
-from core.files.examples import centred, is_profile, read_examples
-from core.files.matrix import checked_rows, read_matrix
-from core.frames import JobSettings, Upload
+from core.files.examples import as_examples, centred, is_profile, read_examples
+from core.files.matrix import checked_rows, read_matrix, stored_shape
+from core.frames import Upload
+from core.linear_maps.implicit import is_complex_operator
+from core.presentation import result_of, summary_of
 from core.profiles.fitting import fit
 from core.requests.explain import validate
 from core.requests.frames import BatchRequest, JobRequest
-from core.requests.limits import Limits
+from core.requests.limits import RequestLimits
 from core.requests.settings import SettingsRequest
 from core.steps import finish
 from core.systems import Systems
 from onebit.library.errors import RequestError
 from onebit_protocol.answers import Result
 
-Files = dict[str, Path | NDArray[Any]]
-"""What `matrix_id`, `thresholds_id` and `profile_id` would stand for, under those names."""
+Files = dict[str, Any]
+"""Paths, arrays or an operator, under the names of the settings that they stand in for."""
 
-_MATRICES: dict[str, Floats] = {}
-"""The last two, in the order of their use: a matrix and its thresholds."""
+_STAND_INS = {
+    "matrix_id": "matrix",
+    "thresholds_id": "thresholds",
+    "dictionary_id": "basis",
+    "profile_id": "profile",
+}
+_MATRICES: dict[str, NDArray[Any]] = {}
+"""The last three, in the order of their use: a matrix, its thresholds and a dictionary."""
 _PROFILES: LRUCache[str, bytes] = LRUCache(8)
 _CACHE_BYTES = 512 << 20
 _MEMORY = psutil.virtual_memory().total
-_LIMITS = Limits(
+_LIMITS = RequestLimits(
     max_n=max(_MEMORY // 256, 1 << 20),
     max_m=max(_MEMORY // 64, 1 << 22),
     max_philox_entries=max(_MEMORY // 4, 1 << 28),
@@ -54,93 +62,99 @@ class _Matrix(NamedTuple):
     id: str
     m: int
     n: int
+    complex: bool
+    is_implicit: bool = False
 
 
 def decode(request: dict[str, Any], files: Files) -> Result:
     with _as_the_service_would():
-        job, settings = _resolve(JobRequest, request, files)
-        return _result(settings, job.upload(job.decoded_signs(), settings), None)
+        job, decoder = _resolve(JobRequest, request, files)
+        return _result(decoder, job.upload(job.decoded_signs(), decoder.settings), None)
 
 
-def settle(request: dict[str, Any], files: Files) -> tuple[str | None, bytes | None]:
-    """Checks a batch. Returns what its parts share: the basis that `auto` takes, and the profile."""
+def settle(request: dict[str, Any], files: Files) -> tuple[str | None, bytes | None, NDArray[Any]]:
+    """Checks a batch. Returns the basis that `auto` takes, the profile, and what stands for no estimate."""
     with _as_the_service_would():
-        batch, settings = _resolve(BatchRequest, request, files)
-        uploads = batch.uploads(settings)
+        batch, decoder = _resolve(BatchRequest, request, files)
+        uploads = batch.uploads(settings := decoder.settings)
         count = settings.count_samples(len(uploads))
         samples = [uploads[int((at + 0.5) * len(uploads) / count)] for at in range(count)]
-        return finish(_decoder(settings).settle(samples)), _PROFILES.get(settings.options.profile_id or "")
+        blank = settings.stacking.unstack(np.full(settings.numbers, np.nan))
+        return finish(decoder.settle(samples)), _PROFILES.get(settings.options.profile_id or ""), blank
 
 
 def decode_part(request: dict[str, Any], files: Files, settled: str | None) -> list[Result | str]:
     """For a frame that is refused, the reason."""
     with _as_the_service_would():
-        batch, settings = _resolve(BatchRequest, request, files)
+        batch, decoder = _resolve(BatchRequest, request, files)
         return [
-            upload.frame.refusal["detail"] if upload.frame.refusal else _result(settings, upload, settled)
-            for upload in batch.uploads(settings)
+            upload.frame.refusal["detail"] if upload.frame.refusal else _result(decoder, upload, settled)
+            for upload in batch.uploads(decoder.settings)
         ]
 
 
-def _result(settings: JobSettings, upload: Upload, settled: str | None) -> Result:
-    found, timing = finish(_decoder(settings).decode(upload, settled))
-    has_scale = upload.frame.norm is not None or found.estimated_norm
-    return Result(
-        settings.options.algorithm,
-        found.estimate,
-        upload.frame.scale(found.estimate, found.estimated_norm) if has_scale else None,
-        found.coefficients.support.astype(np.int64),
-        found.coefficients.on_support(),
-        found.diagnostics,
-        list(found.warnings),
-        timing,
-        found.basis or settings.basis,
-        found.estimated_norm or None,
-        settings.shape,
-    )
+def _result(decoder: Decoder, upload: Upload, settled: str | None) -> Result:
+    found, timing = finish(decoder.decode(upload, settled))
+    return result_of(decoder.settings, upload.frame, found.coefficients, summary_of(found, timing))
 
 
-def _decoder(settings: JobSettings) -> Decoder:
-    return Decoder(_systems(), "", settings)
-
-
-@cache
-def _systems() -> Systems:
-    return Systems(_CACHE_BYTES, lambda _, matrix_id: np.array(_MATRICES[matrix_id]), _PROFILES.__getitem__)
-
-
-def _resolve(model: type[SettingsRequest], request: dict[str, Any], files: Files) -> tuple[Any, JobSettings]:
-    for name in ("matrix_id", "thresholds_id", "profile_id"):
+def _resolve(model: type[SettingsRequest], request: dict[str, Any], files: Files) -> tuple[Any, Decoder]:
+    for name, instead in _STAND_INS.items():
         if request.get(name):
             raise errors.InvalidInputError(
-                f"{name} names something in a service; here, give {name[:-3]}= an array or a file", field=name
+                f"{name} names something in a service; here, give {instead}= an array or a file", field=name
             )
     matrices = {name: _matrix(given) for name, given in files.items() if name != "profile_id"}
     ids = {name: matrix.id for name, matrix in matrices.items()}
-    ids |= {"profile_id": _profile(path)} if isinstance(path := files.get("profile_id"), Path) else {}
-    asked = validate(model, request | ids)
-    return asked, asked.resolve(_LIMITS, matrices.get("matrix_id"), matrices.get("thresholds_id"))
+    ids |= {"profile_id": _profile(files["profile_id"])} if "profile_id" in files else {}
+    asked, matrix = validate(model, request | ids), matrices.get("matrix_id")
+    settings = asked.resolve(_LIMITS, matrix, matrices.get("thresholds_id"), matrices.get("dictionary_id"))
+    # Nothing tells whether an operator has changed since it was last seen, so none is kept.
+    systems = _new_systems(files["matrix_id"]) if matrix and matrix.is_implicit else _systems()
+    return asked, Decoder(systems, "", settings)
 
 
-def _matrix(given: Path | NDArray[Any]) -> _Matrix:
-    """It is known again by its entries, since the caller may have changed the array in place."""
+def _new_systems(operator: Any = None) -> Systems:
+    def read(_: str, matrix_id: str) -> Any:
+        return np.array(_MATRICES[matrix_id]) if matrix_id in _MATRICES else operator
+
+    return Systems(_CACHE_BYTES, read, _PROFILES.__getitem__)
+
+
+_systems = cache(_new_systems)
+
+
+def _matrix(given: Any) -> _Matrix:
+    """An array is known again by its entries, since the caller may have changed it in place."""
+    if not isinstance(given, Path | np.ndarray):
+        is_complex = is_complex_operator(given)
+        return _Matrix(
+            "operator", int(given.shape[0]) * (1 + is_complex), int(given.shape[1]), is_complex, True
+        )
     limits = contents.Limits(_LIMITS.max_m, _LIMITS.max_m, _LIMITS.max_float_entries)
     rows = read_matrix(given, None, None, limits) if isinstance(given, Path) else given
-    is_real = rows.dtype.kind in "biuf"
-    known = (name for name, kept in list(_MATRICES.items()) if is_real and np.array_equal(kept, rows))
+    known = (name for name, kept in list(_MATRICES.items()) if _are_the_same(kept, rows))
     name = next(known, None) or uuid.uuid4().hex
-    _MATRICES[name] = _MATRICES.pop(name) if name in _MATRICES else checked_rows(rows, limits)
-    for old in list(_MATRICES)[:-2]:
+    _MATRICES[name] = kept = _MATRICES.pop(name) if name in _MATRICES else checked_rows(rows, limits)
+    for old in list(_MATRICES)[:-3]:
         del _MATRICES[old]
-    return _Matrix(name, *_MATRICES[name].shape)
+    return _Matrix(name, *stored_shape(kept), np.iscomplexobj(kept))
 
 
-def _profile(path: Path) -> str:
-    """From a profile's own file, or learned from examples."""
-    content = path.read_bytes()
-    if (digest := hashlib.sha256(content).hexdigest()) not in _PROFILES:
-        learned = None if is_profile(path) else finish(fit(centred(read_examples(path, contents.Hints()))))
-        _PROFILES[digest] = learned.to_bytes() if learned else content
+def _are_the_same(kept: NDArray[Any], given: NDArray[Any]) -> bool:
+    return given.dtype.kind in ("c" if np.iscomplexobj(kept) else "biuf") and np.array_equal(kept, given)
+
+
+def _profile(given: Path | NDArray[Any] | bytes) -> str:
+    """From a profile's own file or bytes, or learned from examples."""
+    content = given.read_bytes() if isinstance(given, Path) else given
+    digest = hashlib.sha256(content if isinstance(content, bytes) else pickle.dumps(content)).hexdigest()
+    if digest not in _PROFILES:
+        if isinstance(given, np.ndarray):
+            content = finish(fit(centred(as_examples(given)))).to_bytes()
+        elif isinstance(given, Path) and not is_profile(given):
+            content = finish(fit(centred(read_examples(given, contents.Hints())))).to_bytes()
+        _PROFILES[digest] = bytes(content)
     return digest
 
 
@@ -153,6 +167,6 @@ def _as_the_service_would() -> Iterator[None]:
     try:
         with _thread_pools().limit(limits=1):
             yield
-    except errors.OneBitError as error:
+    except errors.ProblemError as error:
         status = 413 if isinstance(error, errors.TooLargeError) else 422
         raise RequestError(error.detail, status, error.code, error.field) from None

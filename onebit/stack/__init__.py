@@ -13,7 +13,7 @@ from pathlib import Path
 import httpx
 
 from app.access import check_exposure
-from core.errors import InvalidInputError, OneBitError
+from core.errors import InvalidInputError, ProblemError
 from onebit.stack.folder import ARCHIVE_FOLDER, SOCKET_FOLDER_PREFIX, DataFolder, url_at
 from onebit.stack.network import listen, url_of
 from onebit.stack.parts import Part
@@ -43,13 +43,13 @@ class Stack:
             while not self.stopping:
                 for part in self._parts:
                     if part.is_due and (failure := part.failure()):
-                        raise OneBitError(failure)
+                        raise ProblemError(failure)
                 with suppress(httpx.TransportError):
                     # On a full disk no worker can report, but results can be read.
                     if (answer := http.get("/readyz")).is_success or "disk is full" in answer.text:
                         return True
                     if UNFIT in answer.text:
-                        raise OneBitError(answer.json()["detail"])
+                        raise ProblemError(answer.json()["detail"])
                 self._tend()
         return False
 

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 import redis
 
-from core.errors import OneBitError
+from core.errors import ProblemError
 from onebit.stack.archive_copy import ArchiveCopy
 from onebit.stack.folder import ARCHIVE_FOLDER
 from onebit.stack.programs import make_readable
@@ -44,7 +44,7 @@ def back_up(settings: Settings, target: Path, warn: Callable[[str], None] = warn
     for name, fault in archive.faults.items():
         warn(f"the archive's {name} {fault}")
     if archive.falls_short:
-        raise OneBitError(
+        raise ProblemError(
             f"{target} was written, but lacks files that the service may still have. "
             "Check ONEBIT_ARCHIVE_URL, and that the archive can be read from here."
         )
@@ -95,7 +95,7 @@ def _copy_the_archive(
     copy = ArchiveCopy(Folder(folder))
     for name, file in every_file(client):
         if not settings.archive_url:
-            raise OneBitError("The service has an archive. Set ONEBIT_ARCHIVE_URL as it has it.")
+            raise ProblemError("The service has an archive. Set ONEBIT_ARCHIVE_URL as it has it.")
         copy.add(locate(settings.archive_url.get_secret_value()), name, file.size)
         renew()
     return copy

@@ -8,7 +8,7 @@ import re
 from datetime import UTC, datetime
 from pathlib import Path
 
-from core.errors import OneBitError
+from core.errors import ProblemError
 from worker.disk import sync_file
 
 _COMMAND = re.compile(rb"\*(\d{1,9})\r\n")
@@ -35,7 +35,7 @@ def mend(data: Path, salvage: bool = False) -> str | None:
             if whole == size:
                 return None
             if _ANOTHER_COMMAND.search(content, damaged + 1) and not salvage:
-                raise OneBitError(
+                raise ProblemError(
                     f"{log} is damaged at byte {damaged} of {size}, with accepted work after that, so it "
                     "was left as it is. Restore the folder from a backup. Or give up all that follows the "
                     "damage, of which a copy is kept: onebit serve --salvage"

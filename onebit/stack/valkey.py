@@ -6,7 +6,7 @@ from pathlib import Path
 
 import redis
 
-from core.errors import InvalidInputError, OneBitError
+from core.errors import InvalidInputError, ProblemError
 from onebit.stack.log_repair import ends_badly, mend
 from onebit.stack.parts import Part
 from onebit.stack.programs import Program, bundled_program, choose_program
@@ -88,7 +88,7 @@ class Valkey(Part):
             if done := mend(self._data, self._salvage):
                 self._say(done)
         except OSError as error:
-            raise OneBitError(f"Cannot keep a copy of the log's torn end: {error.strerror}.") from None
+            raise ProblemError(f"Cannot keep a copy of the log's torn end: {error.strerror}.") from None
         return bool(done)
 
     def _look_at_the_disk(self) -> None:

@@ -68,7 +68,7 @@ def test_the_same_numbers_have_the_same_id_in_every_format(http):
         (npy(np.where(SMALL == -5, np.nan, SMALL)), "row 2, column 3"),
         (npy(np.ones(5)), "shape (5,)"),
         (npy(np.zeros((3, 3))), "all zeros"),
-        (npy(SMALL * 1j), "real numbers"),
+        (npy(SMALL.astype(str)), "real or complex numbers"),
         (npy(SMALL)[:-8], "promises"),
         (npy(SMALL.astype(object), allow_pickle=True), "never opened"),
         (pickle.dumps(SMALL), "never opened"),

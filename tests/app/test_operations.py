@@ -6,7 +6,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from core.planner import plan
-from tests.support.cluster import eventually
+from tests.support.cluster import Process, eventually
 from tests.support.frames import accept, as_batch, ended, job, npy, refusal, results, solve
 
 
@@ -55,7 +55,9 @@ def test_logs_are_json_and_tie_a_request_to_its_job(http, service):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-def test_the_api_never_loads_numba(http, service):
+def test_the_api_never_loads_numba(start, monkeypatch):
+    monkeypatch.setattr(Process, "forks", False)
+    http = (service := start()).http
     solve(http, job(basis="db4"))
     http.post("/v1/matrices", content=npy([[1, 2], [3, 4]]))
     http.get("/v1/plan?n=1000&sparsity=10&snr_db=30")

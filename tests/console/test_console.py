@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from onebit import measure
-from tests.support.cluster import ROOT, eventually
+from onebit import Client, measure
+from tests.support.cluster import ONEBIT, ROOT, eventually
 from tests.support.frames import accept, as_batch, encode, endless_job, job, npy, results, solve, without
+from tests.support.own_bits import gaussian, measured
 from tests.support.tools import STRICT_C, require_c_compiler, run
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -273,3 +274,45 @@ def test_a_picture_is_shown_as_a_picture(service, http, page):
         "canvas => [...canvas.getContext('2d').getImageData(0, 0, 24, 16).data]"
     )
     assert np.abs(np.reshape(pixels, (16, 24, 4))[..., 0] - halves).mean() < 8
+
+
+@pytest.mark.parametrize(
+    ("snapshots", "title"), [((), "Real and imaginary parts"), ((4,), "rms over 4 snapshots")]
+)
+def test_complex_frames_and_snapshots_are_drawn_and_downloaded(service, page, snapshots, title):
+    rng = np.random.default_rng(0)
+    a, y, _ = measured(rng, gaussian(rng, 90, 30), 3, 30, *snapshots)
+    with Client(service.url) as client:
+        result = client.result(job_id := client.submit(y, matrix=a).id)
+        (batch,) = client.submit_batch([y, y], matrix=a)
+    page.goto(f"{service.url}/#/jobs/{job_id}")
+    expect(page.get_by_text(title).first).to_be_visible()
+    with page.expect_download() as saved:
+        page.get_by_role("button", name="Download CSV").click()
+    table = np.loadtxt(saved.value.path(), delimiter=",", skiprows=1)[:, 1:]
+    assert np.array_equal(table, np.c_[result.estimate.real, result.estimate.imag])
+    page.goto(f"{service.url}/#/batches/{batch.id}")
+    expect(page.get_by_role("heading", name="Magnitude, frame after frame")).to_be_visible()
+
+
+def test_a_comparators_tones_are_listed_in_hertz_beside_their_spectrum(service, http, page):
+    flags = "--generator", "direct", "--frames", 1, "--url", service.url
+    page.goto(run(*ONEBIT, "simulate", *flags).split()[-1])
+    expect(page.get_by_role("heading", name="Tones in the latest frame: 3")).to_be_visible()
+    page.locator("table a").first.click()
+    expect(page.get_by_role("img", name="Spectrum")).to_be_visible()
+    hertz = page.locator("tbody td:first-child").all_inner_texts()
+    assert list(map(float, hertz)) == pytest.approx([440, 554.37, 659.26], abs=0.3)
+
+
+def test_a_range_doppler_picture_has_its_echo_in_place(service, page):
+    down, along = np.indices((16, 32))
+    echo = np.exp(2j * np.pi * (3 * down / 16 - 5 * along / 32))
+    with Client(service.url) as client:
+        frame = measure(echo.ravel(), seed=1, generator="direct", dither=1.0, shape=(16, 32))
+        job = client.submit(frame, basis="dft")
+    page.goto(f"{service.url}/#/jobs/{job.id}")
+    pixels = page.get_by_role("img", name="Spectrum").evaluate(
+        "canvas => [...canvas.getContext('2d').getImageData(0, 0, 32, 16).data]"
+    )
+    assert divmod(int(np.argmax(pixels[::4])), 32) == (7 - 3, 16 - 5)

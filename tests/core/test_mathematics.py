@@ -15,6 +15,7 @@ from core import bit_rules, priors
 from core.bases import make_basis
 from core.bit_rules import BitRule, Channel
 from core.bit_rules.folds import Folds
+from core.bit_rules.remainder import Remainder
 from core.bit_rules.sign import Sign
 from core.bit_rules.thresholds import Thresholds
 from core.decoders import finish
@@ -22,16 +23,20 @@ from core.linear_maps import make_operator
 from core.priors import Prior
 from core.priors.baseline import OnBaseline, constant_in
 from core.priors.blocks import BlockPrior
+from core.priors.each import EachSignal
+from core.priors.groups import GroupSparsePrior, MixturePrior, RelevancePrior, ScaleMixture
 from core.priors.patches import PatchPrior
 from core.priors.sparse import SparsePrior
 from core.priors.spectrum import SpectrumPrior
 from core.profiles.fitting import fit
 from core.simulation import draw_trial, sparse_signal
 from onebit_protocol.phi import Phi
+from onebit_protocol.stacking import Stacking
 from tests.support.signals import ecg
 from tests.support.state_evolution import predicted_snr_db
 
 N, M = 4096, 48
+GROUPS = Stacking(is_complex=True, snapshots=2)
 SPIKES, WAVELETS = make_basis("identity", N), make_basis("sym8", N)
 PICTURE = make_basis("dct", N, (64, 64))
 
@@ -48,6 +53,11 @@ def beats():
     return WAVELETS.analyse(unit(np.tile(ecg(), 4)))
 
 
+def grouped(sizes):
+    x = GROUPS.spread(sizes) * np.random.default_rng(0).standard_normal(N)
+    return x / np.linalg.norm(x)
+
+
 @cache
 def profile():
     return finish(fit(np.tile(unit(ecg()), 20), rounds=4))
@@ -58,6 +68,9 @@ PRIORS = {
     OnBaseline: lambda: (OnBaseline(SparsePrior(N, 50), constant_in(SPIKES)), spikes() + 0.3 * N**-0.5),
     SpectrumPrior: lambda: (SpectrumPrior(WAVELETS.bands), beats()),
     PatchPrior: lambda: (PatchPrior(WAVELETS, profile(), None), beats()),
+    GroupSparsePrior: lambda: (GroupSparsePrior(N, GROUPS, None, 0.02), grouped(spikes()[: N // 4] * 2)),
+    MixturePrior: lambda: (MixturePrior(N, GROUPS), grouped(beats()[::4] * 2)),
+    EachSignal: lambda: (EachSignal(lambda: SparsePrior(N // 4, 20), GROUPS), spikes()),
     BlockPrior: lambda: (
         BlockPrior(PICTURE, (64, 64)),
         PICTURE.analyse(unit(pywt.data.camera()[::8, ::8].ravel())),
@@ -73,7 +86,10 @@ RULES = {
 
 @pytest.mark.parametrize(
     ("package", "method", "listed"),
-    [(priors, "denoise", {*PRIORS, Prior}), (bit_rules, "reply", {*RULES, BitRule})],
+    [
+        (priors, "denoise", {*PRIORS, Prior, RelevancePrior, ScaleMixture}),
+        (bit_rules, "reply", {*RULES, BitRule, Remainder}),
+    ],
 )
 def test_none_is_left_off_the_lists(package, method, listed):
     names = (each.name for each in pkgutil.iter_modules(package.__path__, f"{package.__name__}."))
@@ -114,6 +130,34 @@ def test_the_sparse_prior_gives_the_moments_of_its_posterior():
     expected = np.array([mean, active @ x**2 / total - mean**2])
     assert np.array(prior.denoise(views, 0.01)) == pytest.approx(expected, abs=1e-5)
     assert prior.density == pytest.approx(np.mean(active.sum(axis=1) / total), rel=1e-4)
+
+
+def test_sparse_bayesian_learning_ends_at_the_variances_that_its_equation_gives():
+    """Its τx is no divergence, since it takes its variances as known. One lives if r̂² > (1 + c)τr."""
+    view, noise = np.float32([0.7, -0.7, 0.03, 0.01]), 1e-3
+    prior = RelevancePrior(4, Stacking())
+    means, variances = [prior.denoise(view, noise) for _ in range(200)][-1]
+    gains = np.array([0.5 / (0.5 + noise)] * 2 + [0, 0])
+    assert (means, variances) == (
+        pytest.approx(gains * view, abs=1e-5),
+        pytest.approx(gains * noise, abs=1e-7),
+    )
+
+
+@pytest.mark.parametrize("kind", [Sign, Thresholds])
+def test_a_reply_with_a_variance_for_each_row_is_that_of_each_row_alone(kind):
+    rule, rng = RULES[kind](make_operator(Phi(M, 16, 1, "philox"))), np.random.default_rng(2)
+    p, y = (0.3 * rng.standard_normal(M)).astype(np.float32), rng.choice(np.int8([-1, 1]), M)
+    variances, channel = rng.uniform(0.05, 1, M), Channel(0.02, 0.05)
+    reply = rule.reply(y, p, variances, channel)
+    alone = [rule.reply(y * (np.arange(M) == i), p, variances[i], channel) for i in range(M)]
+    assert reply.slopes == pytest.approx([each.slopes.sum() for each in alone], abs=1e-4)
+    assert reply.evidence == pytest.approx(sum(each.evidence for each in alone), abs=1e-3)
+    nudged = (
+        rule.reply(y, p + np.float32(1e-2), variances, channel),
+        rule.reply(y, p - np.float32(1e-2), variances, channel),
+    )
+    assert reply.curvature == pytest.approx((nudged[1].slopes - nudged[0].slopes) / 2e-2, abs=0.03)
 
 
 @pytest.mark.parametrize("kind", RULES)

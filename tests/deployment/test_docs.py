@@ -39,10 +39,20 @@ def test_the_curl_sessions(shell):
     assert '"token":"obd_' in shell(blocks("docs/firmware.md", "sh")[0])
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/batches.md", "docs/no-service.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/batches.md", "docs/no-service.md", "docs/own-bits.md", "docs/sensors.md"]
+)
 def test_python_prints_what_its_last_comment_says(shell, page):
     (source,) = blocks(page, "python")
     assert shell(source, [sys.executable]) == source.rpartition("# ")[2]
+
+
+def test_the_antenna_array_finds_its_sources(shell, tmp_path):
+    source = (ROOT / "examples/antenna_array.py").read_text()
+    printed = shell(source, [sys.executable])
+    assert f"# {printed}" in source
+    assert np.abs(np.array(printed.strip("[]\n").split(), int) - [-24.3, 8.6, 17.2]).max() < 1.5
+    assert (tmp_path / "antenna-array.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_recording_goes_there_and_back(shell, tmp_path):

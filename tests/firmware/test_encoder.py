@@ -36,14 +36,13 @@ class Case(NamedTuple):
             self.m,
             *self[4:],
         )
-        return " ".join(str(int(number)) for number in (*head, *(np.array(self.x, int) + 32768)))
+        return " ".join(map(str, [*map(int, head), *(np.array(self.x, int) + 32768).tolist()]))
 
     def expected(self):
         how = {"remove_mean": not self.keep_mean, "folds": "sensor" if self.folds == CHOSEN else self.folds}
-        frame = measure(self.x, self.m, self.seed, generator=self.generator, **how)
-        taken = measure(
-            self.x, self.m, self.seed, generator=self.generator, **how, dither=self.dither or None
-        )
+        frame = taken = measure(self.x, self.m, self.seed, generator=self.generator, **how)
+        if self.dither:
+            taken = measure(self.x, self.m, self.seed, generator=self.generator, **how, dither=self.dither)
         return f"0 {frame.folds or 0} {frame.offset} {round(frame.norm)} {taken.signs.hex()}"
 
 

@@ -8,7 +8,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from core.errors import InvalidInputError, OneBitError
+from core.errors import InvalidInputError, ProblemError
 from onebit.library.cores import usable_cores
 from onebit.stack import programs
 from onebit.stack.log_repair import mend
@@ -48,7 +48,7 @@ def test_wherever_the_last_write_is_torn_exactly_that_is_cut(log, tmp_path):
 )
 def test_damage_with_whole_writes_after_it_is_not_taken_for_a_torn_end(log, tmp_path, damaged):
     log.write_bytes(content := WRITE + damaged + WRITE)
-    with pytest.raises(OneBitError, match="--salvage"):
+    with pytest.raises(ProblemError, match="--salvage"):
         mend(tmp_path)
     assert log.read_bytes() == content
 

@@ -66,7 +66,7 @@ def test_importing_the_client_loads_none_of_the_service():
 
 
 def test_the_public_surface_is_listed():
-    values = "Batch BatchResults Device Diagnostics Frame Job Matrix Notice Profile Recording Result"
+    values = "Batch BatchResults Device Diagnostics Frame Job Matrix Notice Profile Recording Result Tone"
     errors = "OneBitError JobFailedError RequestError UnreachableError WaitTimeoutError"
     assert set(onebit.__all__) == set(
         f"Client decode decode_all measure measure_all {values} {errors}".split()

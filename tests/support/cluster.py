@@ -17,12 +17,15 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from onebit.stack.valkey import valkey_command
+from tests.support.forking import Forked
 from tests.support.relay import Relay
 
 ROOT = Path(__file__).parents[2]
 ONEBIT = [sys.executable, "-P", "-m", "onebit"]
 PATIENCE_SECONDS = 150
 """Only there to end a hang. It covers a first compilation on a busy machine."""
+_TLS = httpx.create_ssl_context()
+"""Made once, since each client would spend 20 ms on its own."""
 _PORTS = iter(range(10_000 + 1000 * (os.getpid() % 20), 32_000))
 
 
@@ -57,11 +60,20 @@ def is_running(process):
 
 
 class Process:
+    forks = False
+    """The tests set this. A benchmark measures processes that start as a user's do."""
+
     def __init__(self, command, environment, log, cwd=None):
         self.command, self.environment, self.log, self.cwd = command, environment, log, cwd
         self.start()
 
     def start(self):
+        program, arguments = self.command[: len(ONEBIT)], self.command[len(ONEBIT) :]
+        is_todays = self.environment.get("PYTHONPATH") == os.environ.get("PYTHONPATH")
+        if self.forks and is_todays and program == ONEBIT and arguments[0] in ("api", "worker"):
+            self.log.touch()
+            self.popen = Forked(arguments, self.environment, self.log, self.cwd)
+            return
         with self.log.open("ab") as output:
             self.popen = subprocess.Popen(
                 self.command,
@@ -83,6 +95,7 @@ class Process:
         """kill -9 of the process and all its children."""
         with suppress(ProcessLookupError):
             os.killpg(self.pid, signal.SIGKILL)
+        self.popen.kill()  # in case it has yet to lead a group
         self.popen.wait()
 
     def terminate(self, number=signal.SIGTERM):
@@ -138,13 +151,13 @@ class Cluster:
     def add_api(self, **settings):
         url = f"http://127.0.0.1:{(port := free_port())}"
         api = self.run("api", [*ONEBIT, "api", "--port", str(port)], **settings)
-        eventually(lambda: httpx.get(f"{url}/healthz").is_success)
+        eventually(lambda: httpx.get(f"{url}/healthz", verify=_TLS).is_success)
         return api, url
 
     def client(self, bearer=None, url=None):
         headers = {"Authorization": f"Bearer {bearer}"} if bearer else {}
         self._clients.append(
-            httpx.Client(base_url=url or self.url, headers=headers, timeout=PATIENCE_SECONDS)
+            httpx.Client(base_url=url or self.url, headers=headers, timeout=PATIENCE_SECONDS, verify=_TLS)
         )
         return self._clients[-1]
 
@@ -165,6 +178,10 @@ class Cluster:
         for client in (*self._clients, self.store):
             client.close()
         for process in reversed(self._processes):
+            if "COVERAGE_PROCESS_CONFIG" in os.environ:  # a process that is killed reports nothing
+                process.popen.send_signal(signal.SIGTERM)
+                with suppress(subprocess.TimeoutExpired):
+                    process.popen.wait(10)
             process.kill()
         if self.relay:
             self.relay.server_close()

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from hypothesis import strategies as st
 
-from core.frames import Frame
+from core.frames import FrameHeader
 from onebit_protocol.packets import SEQUENCES
 from worker.placement.grid import Held, by_time
 from worker.placement.runs import Arrival, Piece
@@ -128,7 +128,7 @@ class Life:
 
     def _arrival(self, taken):
         is_packet, stamp = "packets" in self.says, taken.start if "stamp" in self.says else None
-        frame = Frame(
+        frame = FrameHeader(
             offset=taken.number,
             norm=1,
             captured_at=stamp and str(stamp),

@@ -46,6 +46,6 @@ def install(commit):
         if not release.site.exists():
             run(*git, "archive", "--prefix=source/", "--output", folder / "source.tar", commit)
             run("tar", "-xf", "source.tar", cwd=folder)
-            options = "--quiet", "--no-deps", "--no-build-isolation", "--no-compile", "--target"
+            options = "--quiet", "--no-deps", "--no-build-isolation", "--target"
             run(sys.executable, "-m", "pip", "install", *options, release.site, release.source)
     return release

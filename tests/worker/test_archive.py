@@ -2,8 +2,6 @@
 
 import itertools
 import re
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -11,6 +9,7 @@ import pytest
 from onebit import Client, RequestError, measure
 from tests.support.archive import CREDENTIALS, FRAMES, SETTINGS, SIGNALS, Archiving, ObjectStore, files_in
 from tests.support.cluster import ONEBIT, clean_environment, eventually
+from tests.support.forking import Forked
 from tests.support.frames import refusal
 from tests.support.signals import waveform_snr
 from tests.support.tools import run
@@ -142,22 +141,22 @@ import itertools, os, sys
 from worker.archive.archivist import tend
 from worker.archive.location import locate
 from worker.settings import Settings
-from worker.store.archive.archiving import Turn, take_turn
-from worker.store.connection import Line
+from worker.store.archive.archiving import DeviceLease, lease_a_device
+from worker.store.connection import BlockingLink
 
 steps, location = itertools.count(1), locate(os.environ["ONEBIT_ARCHIVE_URL"])
 
 def mortal(step):
     def run(*arguments):
         step(*arguments)
-        if next(steps) == int(sys.argv[1]):
+        if next(steps) == int(sys.argv[2]):
             os.kill(os.getpid(), 9)
     return run
 
-for owner, names in ((Turn, ("announce", "commit", "cleared")), (type(location), ("write", "delete"))):
+for owner, names in ((DeviceLease, ("announce", "commit", "cleared")), (type(location), ("write", "delete"))):
     for name in names:
         setattr(owner, name, mortal(getattr(owner, name)))
-tend(take_turn(Line(Settings())), location)
+tend(lease_a_device(BlockingLink(Settings())), location)
 """
 
 
@@ -168,9 +167,9 @@ def test_a_kill_at_any_step_loses_and_doubles_nothing(start, url):
     def tend(device, steps):
         cluster.store.delete("onebit:archivists")  # as when the lease has run out
         cluster.store.zadd("onebit:archiving", {device.id: 0})
-        return subprocess.run(
-            [sys.executable, "-c", DIES_AFTER_SOME_STEPS, str(steps)], env=settings
-        ).returncode
+        return Forked(
+            ["-c", DIES_AFTER_SOME_STEPS, str(steps)], settings, cluster.folder / "log", None
+        ).wait()
 
     with Archiving(cluster.add_api(archive_url=url)[1]) as device:
         for steps in itertools.count(0):

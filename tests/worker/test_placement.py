@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from core.frames import Frame
+from core.frames import FrameHeader
 from tests.support.lives import START, lives
 from tests.support.memory import Memory
 from worker.placement.marks import Mark
@@ -38,7 +38,7 @@ def test_every_frame_is_kept_once_and_at_its_own_time(life, marks_at_once):
 
 
 def arrival(sequence, stamp=None, heard=START + 10_000, bits=b"bits", **fields):
-    frame = Frame(sequence=sequence, captured_at=stamp and str(stamp), **fields)
+    frame = FrameHeader(sequence=sequence, captured_at=stamp and str(stamp), **fields)
     return Arrival(frame, bits, 0, stamp, heard, 10)
 
 

@@ -7,10 +7,10 @@ a mark among its own copy of the files, and names that mark in its copy of Redis
 from worker.archive.location import Location
 from worker.errors import UnavailableError
 from worker.store.archive.backups import awaited_mark, forget_the_mark
-from worker.store.connection import Line
+from worker.store.connection import BlockingLink
 
 
-def claim_the_archive(redis: Line, location: Location) -> None:
+def claim_the_archive(redis: BlockingLink, location: Location) -> None:
     """The mark is used up, so that a second restore of the same backup cannot claim these files too."""
     if not (mark := awaited_mark(redis.client)):
         return

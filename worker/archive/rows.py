@@ -8,7 +8,7 @@ import orjson
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from core.frames import Frame, JobSettings
+from core.frames import FrameHeader, JobSettings
 from worker.archive.catalogue import File
 from worker.outcomes import Outcome
 
@@ -62,7 +62,7 @@ def row_of(entry: str, job: dict[str, bytes | None]) -> Row:
     """`entry` is its line on the timeline."""
     run, position, channel, job_id, stamp, verdict, low, high = entry.split(":")
     row: Row = {column: job[field] for field, column in STORED.items()}
-    frame, settings = Frame.load(row["frame"]), JobSettings.from_json(orjson.loads(row["settings"]))
+    frame, settings = FrameHeader.load(row["frame"]), JobSettings.from_json(orjson.loads(row["settings"]))
     row |= {
         name: getattr(frame, name) for name in ("captured_at", "boot", "sequence", "label", "offset", "norm")
     }

@@ -6,7 +6,7 @@ from core.bits import packed_size
 from worker.archive.catalogue import next_piece
 from worker.archive.reading import Reader
 from worker.archive.rows import Row
-from worker.store.archive.archiving import Turn
+from worker.store.archive.archiving import DeviceLease
 from worker.store.devices.timeline import Span
 from worker.store.queue.records import chunk_size
 
@@ -14,15 +14,15 @@ _COLUMNS = ("job_id", "received_at", "left_at", "stamp", "decoded_by", "verdict"
 _MOST_SAMPLES, _MOST_FRAMES = 1 << 20, 1024
 
 
-def thaw(turn: Turn, reader: Reader) -> None:
-    if not (turn.settings and (asked := turn.next_thaw())):
+def thaw(lease: DeviceLease, reader: Reader) -> None:
+    if not (lease.settings and (asked := lease.next_thaw())):
         return
-    settings, (boot, first, last, channels, since) = turn.settings, orjson.loads(asked)
+    settings, (boot, first, last, channels, since) = lease.settings, orjson.loads(asked)
     rows, rest = [], None
-    if piece := next_piece(turn.catalogue, Span(boot, first, last)):
+    if piece := next_piece(lease.catalogue, Span(boot, first, last)):
         count = max(min(_MOST_SAMPLES // max(settings.n, settings.m // 8), _MOST_FRAMES) // len(channels), 1)
         piece = piece._replace(last=min(piece.last, piece.first + count - 1))
-        rows = [row for row in reader.read(turn.catalogue, piece, _COLUMNS) if row["channel"] in channels]
+        rows = [row for row in reader.read(lease.catalogue, piece, _COLUMNS) if row["channel"] in channels]
         rest = (
             orjson.dumps([boot, piece.last + 1, last, channels, since]).decode()
             if piece.last < last
@@ -36,15 +36,15 @@ def thaw(turn: Turn, reader: Reader) -> None:
         for part in (_with_its_past(row), row["bits"])
     ]
     batch = {
-        "format": 3,
-        "owner": turn.owner,
-        "device": turn.device_id,
-        "settings": turn.stored_settings,
+        "format": max(3, settings.earliest_format),
+        "owner": lease.owner,
+        "device": lease.device_id,
+        "settings": lease.stored_settings,
         "thawed": 1,
     }
     batch |= {**settings.uses, **({} if settings.is_light else {"slow": 1})}
     sizes = {"bytes": sum(map(len, parts)), "chunk": chunk_size(settings, len(parts) // 2), "seen": len(rows)}
-    turn.run("thaw", *parts, batch=batch, span=asked.decode(), rest=rest, **sizes)
+    lease.run("thaw", *parts, batch=batch, span=asked.decode(), rest=rest, **sizes)
 
 
 def _with_its_past(row: Row) -> bytes:

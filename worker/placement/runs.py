@@ -10,7 +10,7 @@ from dataclasses import replace
 from enum import Enum, auto
 from typing import NamedTuple, TypeAlias
 
-from core.frames import Frame
+from core.frames import FrameHeader
 from onebit_protocol.packets import SEQUENCES
 from worker.placement.marks import Stretch, tolerance
 from worker.placement.times import LONGEST_SKIP
@@ -38,7 +38,7 @@ class Piece(NamedTuple):
 
 
 class Arrival(NamedTuple):
-    frame: Frame
+    frame: FrameHeader
     bits: bytes
     channel: int
     stamp: float | None
@@ -63,7 +63,7 @@ class Arrival(NamedTuple):
 
 
 class Stored(NamedTuple):
-    frame: Frame
+    frame: FrameHeader
     bits: bytes
     size: int
     stamp: float | None

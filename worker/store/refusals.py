@@ -1,6 +1,6 @@
 """The errors behind the words with which a script declines to store something."""
 
-from core.errors import InvalidInputError, OneBitError, TooLargeError
+from core.errors import InvalidInputError, ProblemError, TooLargeError
 from worker.errors import ConflictError, NotFoundError, OverLimitError, PlaceChangedError, UnavailableError
 from worker.settings import Settings
 from worker.store.connection.outages import storage_full
@@ -8,7 +8,7 @@ from worker.store.connection.outages import storage_full
 DEVICE_SHARES = 8
 
 
-def refusal(word: bytes, settings: Settings) -> OneBitError:
+def refusal(word: bytes, settings: Settings) -> ProblemError:
     quota = settings.quota_bytes.human_readable()
     return {
         b"queue_full": UnavailableError(
@@ -57,6 +57,9 @@ def refusal(word: bytes, settings: Settings) -> OneBitError:
         b"no_matrix": InvalidInputError("matrix_id names a matrix that has been deleted", field="matrix_id"),
         b"no_thresholds": InvalidInputError(
             "thresholds_id names a matrix that has been deleted", field="thresholds_id"
+        ),
+        b"no_dictionary": InvalidInputError(
+            "dictionary_id names a matrix that has been deleted", field="dictionary_id"
         ),
         b"no_profile": InvalidInputError(
             "profile_id names a profile that has been deleted", field="profile_id"

@@ -7,11 +7,12 @@ from core.frames import MEASUREMENT
 from worker.errors import UnavailableError
 from worker.store.scripts import bundle
 
-FORMAT = 4
+FORMAT = 5
 """The latest that this release reads. A record is marked with the earliest that can say what it holds.
 
 2: folds. 3: packed results, a place on a device's timeline, profiles,
 and what `JobSettings.earliest_format` lists. 4: a device with marks and stretches.
+5: complex numbers, snapshots, dictionaries and tones.
 """
 PREFIX = "onebit:"
 KEYS = {
@@ -40,6 +41,7 @@ KEYS = {
     "upload": "upload:{id}",  # hash: the pieces of a thing that is still arriving
     "matrix": "matrix:{owner}:{id}",
     "thresholds": "matrix:{owner}:{id}",
+    "dictionary": "matrix:{owner}:{id}",
     "profile": "work:{id}",  # a profile is the work that learned it
     "device": "device:{id}",
     "euis": "euis:{owner}",  # hash: the device that has each dev_eui
@@ -65,7 +67,7 @@ KEYS = {
     "feed": "feed:{holder}",  # zset: an owner's or a device's ended jobs, numbered as they ended
     "endings": "endings",  # hash: how many jobs of each owner have ended, and the number of the latest
 }
-USABLE = ("matrix", "profile", "thresholds")
+USABLE = ("matrix", "profile", "thresholds", "dictionary")
 """The owned things that a record may use, and so keep from deletion, by an id in the field of that name."""
 FEED_MODULUS = 1 << 21
 """A cursor is a time in seconds, times this, plus a count. It stays exact in a double until 2106."""

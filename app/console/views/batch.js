@@ -4,6 +4,8 @@ import { hasEnded, keepFresh, request } from "../api.js";
 import { badge, button, card, download, el, facts, heading, notice, redraw, table } from "../dom.js";
 import { picture } from "../picture.js";
 import { indices, linePlot } from "../plot.js";
+import { toneCard } from "../spectrum.js";
+import { isStacked, magnitudes, sizeName } from "../stacking.js";
 import { batchVerdict, count, matrix, moment, shape } from "../words.js";
 import { progress, title } from "./batches.js";
 
@@ -27,6 +29,9 @@ export async function showBatch(page, { id }, signal) {
     if (!hasEnded(batch)) return true;
     if (batch.counts.succeeded > 0) {
       page.append(...groupedWarnings(frames), ...snrCard(frames, signal));
+      const first = frames.find((frame) => frame.result?.tones);
+      const rate = batch.metadata?.sample_rate > 0 ? +batch.metadata.sample_rate : null;
+      if (first) page.append(toneCard(first.result, rate, `Tones in frame ${first.index}`));
       page.append(await waveformCard(batch, path, signal));
     }
     return false;
@@ -39,7 +44,7 @@ function summary(batch) {
     ["Unreliable", batch.counts.unreliable ? `${count(batch.counts.unreliable)} of ${count(batch.counts.total)} frames` : null],
     ["Frames", shape(batch.settings)],
     ["Matrix", matrix(batch.settings)],
-    ["Basis", batch.settings.basis],
+    ["Basis", batch.settings.dictionary_id ? "a dictionary" : batch.settings.basis],
     ["Id", el("code", {}, batch.id)],
     ["Arrived", moment(batch.created_at)],
     ["Ended", moment(batch.finished_at)],
@@ -52,7 +57,8 @@ function downloads(batch, path) {
   const save = (name, query) => async () =>
     download(name, await request(`${path}/results`, { query, read: (answer) => answer.blob() }));
   return [
-    button("Download CSV", async () => download(`${batch.id}.csv`, toCsv(await readWaveform(batch, path), batch.metadata?.sample_rate))),
+    !isStacked(batch.settings) &&
+      button("Download CSV", async () => download(`${batch.id}.csv`, toCsv(await readWaveform(batch, path), batch.metadata?.sample_rate))),
     button("Signals .npy", save(`${batch.id}-signals.npy`, { format: "npy", field: "signal" })),
     button("Estimates .npy", save(`${batch.id}-estimates.npy`, { format: "npy" })),
     button("JSON Lines", save(`${batch.id}.jsonl`)),
@@ -74,7 +80,17 @@ async function readFrames(path, signal) {
 async function readWaveform({ metadata, counts, settings }, path, signal) {
   async function read(field) {
     const file = await request(`${path}/results`, { query: { format: "npy", field }, read: (answer) => answer.arrayBuffer(), signal });
-    return new Float64Array(file, file.byteLength - 8 * counts.total * settings.n);
+    const { complex, snapshots, n } = settings;
+    const size = n * snapshots * (complex ? 2 : 1);
+    const numbers = new Float64Array(file, file.byteLength - 8 * counts.total * size);
+    if (!isStacked(settings)) return numbers;
+    const sizes = new Float64Array(counts.total * n);
+    for (let frame = 0; frame < counts.total; frame++) {
+      const own = numbers.subarray(frame * size, (frame + 1) * size);
+      const parts = complex ? [0, 1].map((part) => own.filter((_, at) => at % 2 === part)) : [own, null];
+      sizes.set(magnitudes(...parts, snapshots), frame * n);
+    }
+    return sizes;
   }
   const scaled = await read("signal");
   const unit = scaled.some(Number.isNaN) ? await read("estimate") : scaled;
@@ -89,7 +105,7 @@ async function readWaveform({ metadata, counts, settings }, path, signal) {
 }
 
 async function waveformCard(batch, path, signal) {
-  if (batch.counts.total * batch.settings.n > MOST_SAMPLES_DRAWN) {
+  if (batch.counts.total * batch.settings.n * batch.settings.snapshots > MOST_SAMPLES_DRAWN) {
     return card("Waveform", el("p", {}, `More than ${count(MOST_SAMPLES_DRAWN)} samples are too many to draw. Download them.`));
   }
   const samples = await readWaveform(batch, path, signal);
@@ -100,9 +116,9 @@ async function waveformCard(batch, path, signal) {
     const pictures = Array.from({ length: shown }, (_, at) => picture(samples.slice(at * n, (at + 1) * n), sides, `Picture ${at}`));
     return card(`Pictures: ${shown} of ${count(batch.counts.total)}`, el("div", { className: "grid" }, pictures));
   }
-  const plot = linePlot({ name: "Waveform", lines: { signal: "accent" } }, signal);
+  const plot = linePlot({ name: "Waveform", lines: { [isStacked(batch.settings) ? sizeName(batch.settings) : "signal"]: "accent" } }, signal);
   plot.draw(indices(samples.length), samples);
-  return card("Waveform", plot.figure);
+  return card(isStacked(batch.settings) ? "Magnitude, frame after frame" : "Waveform", plot.figure);
 }
 
 function snrCard(frames, signal) {

@@ -4,6 +4,7 @@ import { keepFresh, request } from "../api.js";
 import { badge, button, card, el, facts, heading, link, notice, redraw } from "../dom.js";
 import { picture } from "../picture.js";
 import { linePlot } from "../plot.js";
+import { toneCard } from "../spectrum.js";
 import { stripChart } from "../strip.js";
 import { count, decibels, lastHeard, matrix, moment, packets, shape } from "../words.js";
 import { warnings } from "./job.js";
@@ -19,12 +20,12 @@ export async function showDevice(page, { id }, signal) {
   const registered = await request(path, { signal });
   const { name, settings } = registered;
   const [state, token, alerts, frames] = [el("p", { className: "row" }), el("div"), el("div"), el("div")];
-  const latest = el("div");
+  const [latest, tones] = [el("div"), el("div")];
   const strip = stripChart(registered, signal);
   const lines = { "Hamming error, %": "accent", ...(settings.algorithm === "bayes" && { "flip rate, %": "second" }) };
   const history = linePlot({ name: "Errors over time", x: "arrived", lines, height: 180, time: true }, signal);
   const errors = card("Errors over time", history.figure);
-  page.append(heading(name, actions(path, token)), state, token, alerts, settings.shape ? latest : strip.figure, settingsCard(registered, path), errors, frames);
+  page.append(heading(name, actions(path, token)), state, token, alerts, settings.shape ? latest : strip.figure, tones, settingsCard(registered, path), errors, frames);
 
   await keepFresh(signal, 2, async () => {
     const device = await request(path, { signal });
@@ -37,6 +38,7 @@ export async function showDevice(page, { id }, signal) {
     const { last_refusal: refusal } = device;
     const refused = refusal && notice(device.state === "failing" ? "bad" : "", `Last refused at ${moment(refusal.at)}: ${refusal.detail}`);
     redraw(alerts, refused, device.waiting && notice("", device.waiting), solved.length > 0 && warnings(solved.at(-1).result));
+    redraw(tones, solved.length > 0 && toneCard(solved.at(-1).result, device.sample_rate, "Tones in the latest frame"));
     errors.hidden = solved.length === 0;
     history.draw(times, ...["hamming_error", "estimated_flip_rate"].slice(0, Object.keys(lines).length).map(percentages));
     const all = el("p", {}, link(`#/jobs?device_id=${id}`, "All its frames"));

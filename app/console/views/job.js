@@ -4,7 +4,9 @@ import { hasEnded, keepFresh, request } from "../api.js";
 import { badge, button, card, download, el, facts, heading, link, notice, redraw } from "../dom.js";
 import { picture } from "../picture.js";
 import { indices, linePlot } from "../plot.js";
-import { count, describeFit, matrix, moment, verdict } from "../words.js";
+import { spectrumCard, spectrumPicture, toneCard } from "../spectrum.js";
+import { isStacked, magnitudes, sizeName, toTable } from "../stacking.js";
+import { basis, count, describeFit, matrix, moment, samples, verdict } from "../words.js";
 
 export async function showJob(page, { id }, signal) {
   const path = `/v1/jobs/${id}`;
@@ -13,7 +15,8 @@ export async function showJob(page, { id }, signal) {
     const job = await request(path, { signal });
     const title = (...actions) => heading(job.label || `Job ${id.slice(0, 8)}`, badge(verdict(job)), toolbar(actions));
     if (job.result) {
-      page.replaceChildren(title(downloads(job)), ...warnings(job.result), ...resultCards(job, signal));
+      const rate = await rateOf(job, signal);
+      page.replaceChildren(title(downloads(job)), ...warnings(job.result), ...resultCards(job, rate, signal).filter(Boolean));
       return false;
     }
     const state = hasEnded(job)
@@ -31,31 +34,63 @@ export function warnings(result) {
 const toolbar = (actions) => el("div", { className: "row" }, actions);
 
 function downloads(job) {
-  const { estimate, signal } = job.result;
-  const row = (value, index) => (signal ? `${index},${value},${signal[index]}\n` : `${index},${value}\n`);
-  const csv = () => `index,estimate${signal ? ",signal" : ""}\n${estimate.map(row).join("")}`;
+  const { estimate, estimate_imag, signal, signal_imag } = job.result;
+  const csv = () => toTable({ estimate, estimate_imag, signal, signal_imag }, job.settings);
   return [
     button("Download CSV", () => download(`${job.id}.csv`, csv())),
     button("Download JSON", () => download(`${job.id}.json`, JSON.stringify(job))),
   ];
 }
 
-function resultCards(job, signal) {
-  const { result, settings } = job;
-  const [xs, spectrum] = [indices(settings.n), new Float64Array(settings.n)];
-  result.support.forEach((index, at) => (spectrum[index] = result.coefficients[at]));
-  const waveform = linePlot({ name: "Waveform", lines: { [result.signal ? "signal" : "estimate"]: "accent" } }, signal);
-  const coefficients = linePlot({ name: "Coefficients", x: "index", lines: { value: "second" }, height: 180 }, signal);
-  waveform.draw(xs, result.signal ?? result.estimate);
-  coefficients.draw(xs, spectrum);
-  const diagnostics = card("Diagnostics", el("ul", {}, describeFit(result).map((line) => el("li", {}, line))));
+/** Only a spectrum needs it. The device may have been deleted. */
+async function rateOf({ device_id: device, result }, signal) {
+  const isWanted = device && result.tones;
+  return isWanted ? (await request(`/v1/devices/${device}`, { signal }).catch(() => ({}))).sample_rate : null;
+}
+
+function spectrumCards({ result, settings }, rate, signal) {
+  const name = result.signal ? "signal" : "estimate";
+  if (result.basis === "dft" && settings.shape) {
+    return [spectrumPicture(result.support, magnitudes(result.coefficients, result.coefficients_imag, settings.snapshots), settings.shape)];
+  }
+  const hasSpectrum = result.tones || (result.basis === "dft" && settings.snapshots === 1);
+  return [toneCard(result, rate), hasSpectrum && spectrumCard(result[name], result[`${name}_imag`], rate, signal)];
+}
+
+function resultCards(job, rate, signal) {
+  const diagnostics = card("Diagnostics", el("ul", {}, describeFit(job.result).map((line) => el("li", {}, line))));
   return [
-    settings.shape
-      ? card("Picture", picture(result.signal ?? result.estimate, settings.shape, "Picture"))
-      : card(result.signal ? "Waveform" : "Waveform, at unit norm", waveform.figure),
+    ...spectrumCards(job, rate, signal),
+    ...signalCards(job, signal),
     el("div", { className: "columns" }, diagnostics, details(job)),
-    card(`Coefficients: ${count(result.support.length)} in the ${result.basis} basis`, coefficients.figure),
+    !job.result.tones && coefficientCard(job, signal),
   ];
+}
+
+function signalCards({ result, settings }, signal) {
+  const name = result.signal ? "signal" : "estimate";
+  const [real, imaginary, scale] = [result[name], result[`${name}_imag`], result.signal ? "" : ", at unit norm"];
+  const plotted = (title, lines, ...values) => {
+    const plot = linePlot({ name: title, lines }, signal);
+    plot.draw(indices(settings.n), ...values);
+    return card(`${title}${scale}`, plot.figure);
+  };
+  const shown = isStacked(settings) ? magnitudes(real, imaginary, settings.snapshots) : real;
+  if (settings.shape) return [card(isStacked(settings) ? `Picture: ${sizeName(settings)}` : "Picture", picture(shown, settings.shape, "Picture"))];
+  if (!isStacked(settings)) return [plotted("Waveform", { [name]: "accent" }, real)];
+  const parts = settings.snapshots > 1 ? [] : [plotted("Real and imaginary parts", { real: "accent", imaginary: "second" }, real, imaginary)];
+  return [plotted("Magnitude", { [sizeName(settings)]: "accent" }, shown), ...parts];
+}
+
+function coefficientCard({ result, settings }, signal) {
+  const { support, coefficients: real, coefficients_imag: imaginary } = result;
+  const values = isStacked(settings) ? magnitudes(real, imaginary, settings.snapshots) : real;
+  const spectrum = new Float64Array(Math.max(settings.n, (support.at(-1) ?? 0) + 1)); // a dictionary may have more atoms
+  support.forEach((index, at) => (spectrum[index] = values[at]));
+  const lines = { [isStacked(settings) ? sizeName(settings) : "value"]: "second" };
+  const plot = linePlot({ name: "Coefficients", x: "index", lines, height: 180 }, signal);
+  plot.draw(indices(spectrum.length), spectrum);
+  return card(`Coefficients: ${count(support.length)} in the ${basis({ ...settings, basis: result.basis })}`, plot.figure);
 }
 
 function details({ id, device_id, settings, ...job }) {
@@ -64,13 +99,14 @@ function details({ id, device_id, settings, ...job }) {
     facts([
       ["Id", el("code", {}, id)],
       ["Device", device_id && link(`#/devices/${device_id}`, device_id.slice(0, 8))],
-      ["Size", `${count(settings.m)} bits for ${count(settings.n)} samples`],
+      ["Size", `${count(settings.m)} bits for ${samples(settings)}`],
       ["Matrix", matrix(settings)],
       ["Folds", settings.folds || null],
       ["Dither", settings.dither],
       ["Thresholds", settings.thresholds_id],
+      ["Dictionary", settings.dictionary_id],
       ["Shape", settings.shape?.join(" × ")],
-      ["Decoder", `${settings.algorithm}${settings.sparsity ? `, K = ${settings.sparsity}` : ""}, ${settings.basis} basis`],
+      ["Decoder", `${settings.algorithm}${settings.sparsity ? `, K = ${settings.sparsity}` : ""}, ${basis(settings)}`],
       ["Captured", job.captured_at],
       ["Arrived", moment(job.created_at)],
       ["Attempts", job.attempts > 1 ? job.attempts : null],

@@ -29,7 +29,7 @@ export function deviceFields({ name, sample_rate, channels, history_bytes, learn
       field("Seed", input("seed", settings.seed, { required: settings.seed !== null, inputMode: "numeric", size: 8 })),
       field("Generator", menu("generator", "hadamard", "philox", "direct")),
     ],
-    field("Basis", menu("basis", "auto", "dct", "sym8", "db4", "haar", "identity")),
+    field("Basis", menu("basis", "auto", "dct", "tones", "sym8", "db4", "haar", "identity")),
     field("Folds, if any", number("folds", settings.folds || null, { max: 16 })),
     field("Dither, if any", number("dither", settings.dither, { step: "any" })),
     field("K, if known", number("sparsity", settings.sparsity)),

@@ -10,6 +10,9 @@ The model is x ~ p(x), z = Ax, and y ~ p(y | z). Each iteration (`passing`) has 
 Here Z = ∫ p(y | z) N(z; p̂, τp) dz. In the code, r̂ and τr are `view` and `noise`; p̂ and τp are `p` and
 `variance`; and ŝ and τs are `slopes` and `curvature`.
 
+`choice` says which priors and couplings are tried: GAMP or VAMP (`couplings`), VAMP by conjugate gradients
+(`iterative`), or a full covariance (`covariance`), under which τr and τp are vectors.
+
 Every message is extrinsic: it leaves out what its receiver said. So Z is a leave-one-out prediction of its
 bit, and Σ log 2Z, the `evidence`, is a cross-validation score by which priors and bases are compared.
 

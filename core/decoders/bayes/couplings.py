@@ -1,12 +1,13 @@
 """The linear steps of message passing: GAMP's for a matrix of independent entries, else VAMP's."""
 
 import math
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Floats, Variance
 from core.bit_rules import Reply
+from core.linear_maps.operator import Operator
 from core.linear_maps.system import System
 
 _DAMPING = 0.7
@@ -20,27 +21,31 @@ _MOST_ALPHA, _MOST_BETA = 0.99, 0.999
 class Coupling(Protocol):
     rows: int
 
-    def view(self, reply: Reply) -> tuple[Floats, float]:
+    def view(self, reply: Reply) -> tuple[Floats, Variance]:
         """r̂ and τr, such that r̂ = x + N(0, τr), from the bits' reply to the last prediction."""
 
-    def predict(self, means: Floats, variance: float) -> tuple[Floats, float]:
-        """p̂ and τp, such that Ax = p̂ + N(0, τp), from x̂ and Σ τx."""
+    def predict(self, means: Floats, variance: Any) -> tuple[Floats, Variance]:
+        """p̂ and τp, such that Ax = p̂ + N(0, τp), from x̂ and Σ τx; or each τx, if τr came for each."""
+
+    def errors(self, means: Floats, variances: Floats) -> Floats:
+        """The part of τx that is left once the estimate has been normalised."""
+        return variances
 
 
 def make_coupling(system: System) -> Coupling:
-    if system.tight or system.phi.spectrum is not None:
+    if system.tight or system.spectrum is not None:
         return SpectralCoupling(system)
     return IndependentCoupling(system)
 
 
-class IndependentCoupling:
+class IndependentCoupling(Coupling):
     """GAMP with scalar variances: Algorithm 2 of Rangan, "Generalized Approximate Message Passing for
     Estimation with Random Linear Mixing" (2011). For entries of unit mean square its linear steps are
 
         τr = 1 / (m·τs)     r̂ = x̄ + τr·Aᵀŝ
         τp = Σ τx           p̂ = Ax̂ − τp·ŝ
 
-    ŝ and τs are damped, and x̄ is x̂ damped alike (Schniter and Rangan, 2015).
+    ŝ and τs are damped, and x̄ is x̂ damped alike (Schniter and Rangan, 2015). Negligible ŝ are left out.
     """
 
     def __init__(self, system: System) -> None:
@@ -53,7 +58,7 @@ class IndependentCoupling:
     def view(self, reply: Reply) -> tuple[Floats, float]:
         damping = _DAMPING if self._tau_s else 1.0
         self._s_hat += damping * (reply.slopes - self._s_hat)
-        self._tau_s += damping * (reply.curvature - self._tau_s)
+        self._tau_s += damping * (float(reply.curvature) - self._tau_s)
         tau_r = 1 / (self.rows * self._tau_s)
         return self._x_bar + tau_r * self._system.adjoint(_that_matter(self._s_hat)), tau_r
 
@@ -68,7 +73,11 @@ def _that_matter(slopes: Floats) -> Floats:
     return slopes * (np.abs(slopes) > _NEGLIGIBLE * math.sqrt(float(slopes @ slopes) / len(slopes)))
 
 
-class SpectralCoupling:
+def _unchanged(vector: Floats) -> Floats:
+    return vector
+
+
+class SpectralCoupling(Coupling):
     """VAMP for the generalised linear model: Algorithm 2 of Schniter, Rangan and Fletcher (2016).
 
     Index 1 marks what goes to the prior (r₁, precision γ₁) and the bit rule (p₁, precision τ₁). Index 2 marks
@@ -79,13 +88,16 @@ class SpectralCoupling:
     An estimate x̂ that was made from (r, γ), with divergence α, gives the extrinsic message
     r′ = (x̂ − αr) / (1 − α), with γ′ = γ(1 − α) / α. For z, the same letters are p, τ and β.
 
-    r₂ is kept in the signal's own domain, which an orthonormal basis allows. A Hadamard matrix is taken with
-    its last block whole and the extra rows unobserved, which makes ΦᵀΦ a multiple of the identity.
+    r₂ is kept in the signal's own domain, which an orthonormal basis allows. A dictionary counts as part of
+    Φ. A Hadamard matrix is taken with its last block whole and the extra rows unobserved, which makes ΦᵀΦ a
+    multiple of the identity.
     """
 
     def __init__(self, system: System) -> None:
-        phi, self._system, self._n = system.phi, system, system.n
-        self._adjoint, self._spectrum = phi.adjoint, phi.spectrum
+        phi: Operator | System = system if system.is_dictionary else system.phi
+        self._n, self._adjoint, self._spectrum = system.n, phi.adjoint, system.spectrum
+        self._analyse = _unchanged if system.is_dictionary else system.analyse
+        self._synthesise = _unchanged if system.is_dictionary else system.synthesise
         self.rows = system.tight.rows if system.tight else phi.m
         self._forward = (system.tight or phi).forward
         self._r2: Floats = np.zeros(self._n, np.float32)
@@ -100,21 +112,21 @@ class SpectralCoupling:
     def view(self, reply: Reply) -> tuple[Floats, float]:
         # The bit rule has ẑ₁ = p₁ + ŝ/τ₁ and β₁ = 1 − τs/τ₁. So p₂ = p₁ + ŝ/τs, and τ₂ = τs/β₁.
         p1, variance = self._p1
-        tau_s = min(reply.curvature, _MOST_ALPHA / variance)
+        tau_s = min(float(reply.curvature), _MOST_ALPHA / variance)
         tau2 = tau_s / (1 - tau_s * variance)
         damping = _DAMPING if self._tau2 else 1.0  # of the natural parameters, τ₂ and τ₂p₂
         self._tau2 += damping * (tau2 - self._tau2)
         self._p2 = self._p2 + damping * tau2 / self._tau2 * (p1 + reply.slopes / tau_s - self._p2)
         self._adjoint_of_p2 = self._adjoint(self._p2)
         step, one_less_alpha2 = self._lmmse()
-        r1 = self._system.analyse(self._r2 + step / one_less_alpha2)
+        r1 = self._analyse(self._r2 + step / one_less_alpha2)
         self._r1 = r1, (1 - one_less_alpha2) / (one_less_alpha2 * self._gamma2)
         return self._r1
 
     def predict(self, means: Floats, variance: float) -> tuple[Floats, float]:
         r1, noise = self._r1
         alpha1 = min(variance / (self._n * noise), _MOST_ALPHA)  # γ₁ times the mean of τx
-        r2 = self._system.synthesise((means - alpha1 * r1) / (1 - alpha1))
+        r2 = self._synthesise((means - alpha1 * r1) / (1 - alpha1))
         r2_variance = noise * alpha1 / (1 - alpha1)
         self._r2 = self._r2 + _DAMPING * (r2 - self._r2)
         self._gamma2 = 1 / (_DAMPING * r2_variance + (1 - _DAMPING) / self._gamma2)
@@ -131,6 +143,8 @@ class SpectralCoupling:
             residual = self._adjoint_of_p2 - self.rows * self._r2
             return residual / (self.rows + ridge), self.rows / (self.rows + ridge)
         values, vectors = self._spectrum
-        residual = vectors @ self._adjoint_of_p2 - values * (vectors @ self._r2)
-        one_less_alpha2 = float(np.sum(values / (values + ridge))) / self._n
-        return (residual / (values + ridge)) @ vectors, min(one_less_alpha2, 1 - 1e-6)
+        pull, r2 = (
+            each.reshape(-1, vectors.shape[1]) @ vectors.T for each in (self._adjoint_of_p2, self._r2)
+        )
+        one_less_alpha2 = float(np.sum(values / (values + ridge))) / vectors.shape[1]
+        return (((pull - values * r2) / (values + ridge)) @ vectors).ravel(), min(one_less_alpha2, 1 - 1e-6)

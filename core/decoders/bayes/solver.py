@@ -7,113 +7,105 @@ from typing import cast
 
 import numpy as np
 
-from core.arrays import Floats, Signs
+from core.arrays import Indices, Signs
 from core.bit_rules import BitRule
 from core.bit_rules.sign import SIGN
-from core.bits import plain_rows
-from core.decoders import Belief, Fit
-from core.decoders.bayes.calibration import hidden_variance
-from core.decoders.bayes.passing import Posterior, pass_messages
+from core.decoders import Fit
+from core.decoders.bayes.belief import believe
+from core.decoders.bayes.calibration import share_in_the_signal
+from core.decoders.bayes.choice import Attempt, Run, attempts
+from core.decoders.bayes.passing import pass_messages
 from core.decoders.bayes.refinement import refine
 from core.linear_maps.system import System
 from core.options import Options
-from core.priors import PROFILE, Candidate, Prior, candidates
+from core.priors import PROFILE, RELEVANCE, SPARSE, Prior
 from core.priors.baseline import OnBaseline, constant_in
 from core.priors.sparse import SparsePrior
-from core.priors.spectrum import is_clustered
 from core.results import Coefficients
-from core.steps import Steps
+from core.steps import Steps, with_progress
 
-_TOLERANCE, _CLIMBING_TOLERANCE = 4e-3, 5e-3
+_TOLERANCE, _CLIMBING_TOLERANCE, _COVARIANCE_TOLERANCE = 4e-3, 5e-3, 2e-3
 """A last step of this share of the error's own energy can change the SNR by only a fraction of a decibel."""
-_USUAL_ITERATIONS = 15
-"""Only for the pace of the progress bar."""
 _CLEAR = 3.0
 """Standard deviations from zero at which a coefficient is listed in the support."""
 
 
 def solve(system: System, y: Signs, options: Options, rule: BitRule = SIGN) -> Steps[Fit]:
-    runs: list[tuple[Candidate, Prior, Posterior, OnBaseline | None]] = []
-    iterations, constant = 0, constant_in(system.basis)
-    for index, candidate in enumerate(tried := _in_order(system, y, options)):
-        prior, left = candidate.make(system.basis, options), options.max_iterations - iterations
-        if (
-            candidate.has_zeros
-            and runs
-            and runs[0][2].view
-            and not cast(SparsePrior, prior).may_suit(*runs[0][2].view)
-        ):
-            continue
-        baseline = None if constant is None or candidate is PROFILE else OnBaseline(prior, constant)
+    runs: list[Run] = []
+    iterations = 0
+    for index, attempt in enumerate(tried := attempts(system, y, options, rule)):
+        prior = attempt.candidate.make(system.basis, options)
+        if attempt.candidate is SPARSE and runs and not system.is_coherent:
+            view = runs[0].posterior.view
+            if view and not cast(SparsePrior, prior).may_suit(*view):
+                continue
         # No prior takes the share of those after it, in case it is the wrong one.
-        most, tolerance = (
-            math.ceil(left / (len(tried) - index)),
-            _CLIMBING_TOLERANCE if rule.climbs else _TOLERANCE,
-        )
-        # A folded row counts only once τp + σ² < (1.1Δ)². With a sparse prior, a learned σ² stays above that.
-        allows_noise = not (rule.climbs and candidate.has_zeros)
-        enough = int(min(most, candidate.enough[rule.climbs]))
-        passes = pass_messages(system, y, baseline or prior, enough, tolerance, rule, allows_noise)
-        posterior = yield from _with_progress(passes, index / len(tried), (index + 1) / len(tried))
-        if enough < most and posterior.stop_reason == "max_iterations":
-            posterior = replace(posterior, stop_reason="converged")
-        runs.append((candidate, prior, posterior, baseline))
-        iterations += posterior.iterations
-        # What a wrong prior cannot explain passes for noise.
-        if iterations == options.max_iterations or (prior.is_plainly_right() and not posterior.channel.noise):
+        most = math.ceil((options.max_iterations - iterations) / (len(tried) - index))
+        passes = _run(system, y, attempt, prior, most, rule)
+        runs.append(run := (yield from with_progress(passes, index / len(tried), (index + 1) / len(tried))))
+        iterations += run.posterior.iterations
+        is_last = not any(each.has_covariance for each in tried[index + 1 :])
+        if (is_last and _leaves_no_doubt(run)) or iterations == options.max_iterations:
             break
-    candidate, prior, posterior, baseline = max(runs, key=lambda run: run[2].evidence - run[0].handicap)
-    if candidate.has_zeros:
-        posterior = refine(system, y, posterior, cast(SparsePrior, prior), baseline, rule)
-    hidden = hidden_variance(system, y, posterior, rule)
-    beneath = 0.0 if baseline is None else baseline.level * baseline.constant
-    is_sparse = candidate.has_zeros and prior.is_plainly_right()
-    return _fit(posterior, iterations, hidden, beneath, is_sparse, candidate is PROFILE)
-
-
-def _in_order(system: System, y: Signs, options: Options) -> list[Candidate]:
-    """The sparse prior goes first, unless the bits already look like a recording's."""
-    signs = (plain_rows(y) if options.folds else y).astype(np.float32)
-    is_recording = is_clustered(system.adjoint(signs) / math.sqrt(max(float(signs @ signs), 1)))
-    return sorted(candidates(system.basis, options), key=lambda each: each.has_zeros == is_recording)
-
-
-def _with_progress(passes: Generator[None, None, Posterior], start: float, end: float) -> Steps[Posterior]:
-    """The number of iterations is not known ahead, so progress only closes in on `end`."""
-    left = end - start
-    while True:
-        try:
-            next(passes)
-        except StopIteration as stop:
-            posterior: Posterior = stop.value
-            return posterior
-        left -= left / _USUAL_ITERATIONS
-        yield end - left
-
-
-def _fit(
-    posterior: Posterior,
-    iterations: int,
-    hidden: float,
-    beneath: Floats | float,
-    is_sparse: bool,
-    profile_used: bool,
-) -> Fit:
-    means, variance = posterior.means, float(posterior.variances.sum())
-    energy = float(means @ means)
-    support = np.flatnonzero((means - beneath) ** 2 > _CLEAR**2 * posterior.variances)
-    if energy < 1e-30:  # the bits point nowhere
+    sound = [run for run in runs if not _is_reversed(system, y, run, rule)] or runs
+    best = max(sound, key=lambda run: run.score)
+    if best.attempt.candidate is SPARSE:
+        refined = refine(system, y, best.posterior, cast(SparsePrior, best.prior), best.baseline, rule)
+        best = best._replace(posterior=refined)
+    means = best.posterior.means
+    if float(means @ means) < 1e-30:  # the bits point nowhere
         means = np.eye(1, len(means), dtype=np.float32)[0]
-    # For unit vectors, ‖x − x̂‖² = 2 − 2 cos θ, and for a posterior mean, cos²θ = ‖x̂‖² / E‖x‖².
-    squared_error = 2 - 2 * math.sqrt(energy / (energy + variance + hidden + 1e-30))
-    belief = Belief(
-        snr_db=-10 * math.log10(max(squared_error, 1e-14)),
-        flip_rate=posterior.channel.flip_rate,
-        evidence=max(posterior.evidence, 0.0),
-        noise=hidden / (energy + variance + hidden + 1e-30),
-        length=math.sqrt(energy + variance),
-        is_sparse=is_sparse,
-        profile_used=profile_used,
-        view=posterior.view,
+    found = Coefficients(_support(system, y, best), means)
+    return Fit(found, iterations, best.posterior.stop_reason, believe(system, y, best, runs, rule))
+
+
+def _run(
+    system: System, y: Signs, attempt: Attempt, prior: Prior, most: int, rule: BitRule
+) -> Generator[None, None, Run]:
+    candidate = attempt.candidate
+    constant = None if candidate in (PROFILE, RELEVANCE) else constant_in(system.basis)
+    baseline = None if constant is None else OnBaseline(prior, constant)
+    tolerance = (
+        _CLIMBING_TOLERANCE
+        if rule.climbs
+        else _COVARIANCE_TOLERANCE
+        if attempt.has_covariance
+        else _TOLERANCE
     )
-    return Fit(Coefficients(support, means), iterations, posterior.stop_reason, belief)
+    # A folded row counts only once τp + σ² < (1.1Δ)². With a sparse prior, a learned σ² stays above that.
+    allows_noise = not (rule.climbs and candidate.has_zeros)
+    enough, coupling = int(min(most, candidate.enough[rule.climbs])), attempt.coupling(system)
+    posterior = yield from pass_messages(
+        system, y, baseline or prior, enough, tolerance, rule, allows_noise, coupling, attempt.noise
+    )
+    if enough < most and posterior.stop_reason == "max_iterations":
+        posterior = replace(posterior, stop_reason="converged")
+    errors = coupling.errors(posterior.means, posterior.variances)
+    return Run(attempt, prior, replace(posterior, variances=errors), baseline)
+
+
+def _leaves_no_doubt(run: Run) -> bool:
+    """What a wrong prior cannot explain passes for noise. If noise is expected, the two are told apart."""
+    noise = run.posterior.channel.noise
+    if noise and run.attempt.noise.first:
+        noise *= share_in_the_signal(run.posterior, noise) > 0.5
+    return run.prior.is_plainly_right() and not noise
+
+
+def _is_reversed(system: System, y: Signs, run: Run, rule: BitRule) -> bool:
+    """An iteration that diverges swings from side to side, and may have been scored on the other."""
+    has_diverged = run.posterior.stop_reason == "diverged"
+    return has_diverged and rule is SIGN and float(y @ system.forward(run.posterior.means)) < 0
+
+
+def _support(system: System, y: Signs, run: Run) -> Indices:
+    stacking, variances = system.stacking, run.posterior.variances
+    means = run.posterior.means - (run.baseline.level * run.baseline.constant if run.baseline else 0.0)
+    if (
+        run.attempt.candidate is RELEVANCE
+    ):  # neighbours are unsure how to share a source, but not that it is there
+        variances = np.minimum(variances, 1 / np.count_nonzero(y))
+    is_clear = stacking.sum_groups(means**2) > _CLEAR**2 / stacking.group_size * stacking.sum_groups(
+        variances
+    )
+    return stacking.members(np.flatnonzero(is_clear), len(is_clear))

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from core.arrays import Floats, Indices, Signs
 from core.compiler import kernel
 from core.decoders.biht.losses import L1, pull
-from core.decoders.biht.selection import find_short, keep_largest
+from core.decoders.biht.selection import find_short, keep_largest, keep_largest_groups
 from core.linear_maps.system import System
 from core.linear_maps.table import add_rows, combine, combine_columns
 
@@ -37,6 +37,8 @@ class Rule(NamedTuple):
     on_sphere: bool
     support_is_known: bool
     keep_best: bool
+    parts: int = 1
+    snapshots: int = 1
 
 
 class State(NamedTuple):
@@ -102,7 +104,10 @@ def _threshold(a: Floats, rule: Rule, state: State, flags: NDArray[np.uint8], sc
     for k in range(len(support)):
         a[support[k]] += values[k]
     if not rule.support_is_known:
-        keep_largest(a, support, flags, scratch)
+        if rule.parts * rule.snapshots == 1:
+            keep_largest(a, support, flags, scratch)
+        else:
+            keep_largest_groups(a, support, rule.parts, rule.snapshots, flags, scratch)
     energy = 0.0
     for k in range(len(support)):
         values[k] = a[support[k]]

@@ -7,6 +7,7 @@ from core.arrays import Floats, Indices, Signs
 from core.compiler import inner, kernel
 
 _SPARE, _MOST_TRIALS = 8, 24
+"""Candidates beyond K that are cheaper to select among than to count away, and a bound on the counting."""
 
 
 @inner
@@ -61,6 +62,24 @@ def keep_largest(a: Floats, support: Indices, flags: NDArray[np.uint8], scratch:
             ties -= abs(a[j]) == cut
             support[count] = j
             count += 1
+
+
+@inner
+def keep_largest_groups(
+    a: Floats, support: Indices, parts: int, snapshots: int, flags: NDArray[np.uint8], scratch: Indices
+) -> None:
+    """The same by magnitude over both parts and all snapshots, in the order of `Stacking`."""
+    n, k = len(a) // (parts * snapshots), len(support) // (parts * snapshots)
+    energies, groups = np.zeros(n, np.float32), np.empty(k, np.int64)
+    for i in range(len(a)):
+        energies[i // parts % n] += a[i] * a[i]
+    for g in range(k):
+        groups[g] = support[g * parts] // parts
+    for j in range(n):
+        energies[j] = np.sqrt(energies[j])
+    keep_largest(energies, groups, flags, scratch)
+    for i in range(len(support)):
+        support[i] = (i // (k * parts) * n + groups[i // parts % k]) * parts + i % parts
 
 
 @inner

@@ -13,9 +13,11 @@ from core.linear_maps.system import System
 from core.options import Options
 from core.results import Coefficients, StopReason
 from core.steps import Steps
+from onebit_protocol.stacking import Stacking
 
 _ENTRIES_PER_SLICE = 1 << 28
 _MOST_ITERATIONS_PER_SLICE = 2048
+"""Either takes a few hundredths of a second, so a cancelled solve stops promptly."""
 _STOP_REASONS: dict[int, StopReason] = {
     iteration.UNFINISHED: "max_iterations",
     iteration.CONSISTENT: "consistent",
@@ -36,13 +38,15 @@ _VARIANTS = {
     "biht-hinge": _Variant(losses.L1, step=2.5, margin=0.01),
     "biht-hybrid": _Variant(losses.HYBRID, step=1.25),
 }
+"""For a unit x and Gaussian rows, the mean of y·a is √(2/π)·x. A wrong sign is off by 2, so the ℓ1 step that
+undoes an error in expectation is 2·√(π/2) = 2.5. The other steps and the margin are tuned."""
 
 
 def solve(system: System, y: Signs, options: Options, _: BitRule | None = None) -> Steps[Fit]:
     """BIHT knows only plain signs."""
     table = system.table
-    rule = _rule(options, y, 1.0 if table is None else table.scale)
-    state = _allocate(options, len(y))
+    rule = _rule(options, y, 1.0 if table is None else table.scale, system.stacking)
+    state = _allocate(options, system)
     if table is None:
         matrix, iterate, stride = system, iteration.iterate, 1 + (1 << 16) // (system.m + system.n)
     else:
@@ -55,13 +59,13 @@ def solve(system: System, y: Signs, options: Options, _: BitRule | None = None) 
         if end != iteration.UNFINISHED or done == options.max_iterations:
             break
         yield done / options.max_iterations
-    nonzero = state.kept_values != 0
+    nonzero = system.stacking.spread(system.stacking.sum_groups(np.abs(state.kept_values)) != 0)
     return Fit(
         Coefficients(state.kept_support[nonzero], state.kept_values[nonzero]), done, _STOP_REASONS[end]
     )
 
 
-def _rule(options: Options, y: Signs, scale: float) -> Rule:
+def _rule(options: Options, y: Signs, scale: float, stacking: Stacking) -> Rule:
     variant = _VARIANTS[options.algorithm]
     from_zero = options.algorithm == "biht" and not options.project_to_sphere
     step = options.step or variant.step / max(1, int(np.count_nonzero(y)))
@@ -76,12 +80,15 @@ def _rule(options: Options, y: Signs, scale: float) -> Rule:
         on_sphere=options.project_to_sphere or variant.loss == losses.L2,
         support_is_known=options.known_support is not None,
         keep_best=options.keep == "best",
+        parts=stacking.parts,
+        snapshots=stacking.snapshots,
     )
 
 
-def _allocate(options: Options, m: int) -> State:
-    known = options.known_support
-    support = np.arange(options.sparsity or 1) if known is None else np.array(sorted(known))
+def _allocate(options: Options, system: System) -> State:
+    known, m, stacking = options.known_support, system.m, system.stacking
+    groups = np.arange(options.sparsity or 1) if known is None else np.array(sorted(known))
+    support = stacking.members(groups, system.n // stacking.group_size)
     k = len(support)
     return State(
         support,

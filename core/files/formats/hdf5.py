@@ -1,6 +1,8 @@
 """HDF5, which is also MATLAB's version 7.3."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +24,19 @@ _MOST_UNWRITTEN, _UNWRITTEN_FOR_EACH_WRITTEN = 1 << 22, 128
 
 
 def read_signals(path: Path, _: Hints, most_numbers: int = MOST_NUMBERS) -> Signals:
-    with blaming("HDF5 or MATLAB v7.3"), h5py.File(path) as file:
-        return _variables(file).signals(most_numbers)
+    with open_variables(path) as variables:
+        return variables.signals(most_numbers)
 
 
 def read_matrix(path: Path, hints: Hints, limits: Limits) -> NDArray[Any]:
+    with open_variables(path) as variables:
+        return variables.matrix(hints, limits)
+
+
+@contextmanager
+def open_variables(path: Path, _: int = 0) -> Iterator[Variables]:
     with blaming("HDF5 or MATLAB v7.3"), h5py.File(path) as file:
-        return _variables(file).matrix(hints, limits)
+        yield _variables(file)
 
 
 def _variables(file: Any) -> Variables:
@@ -37,14 +45,16 @@ def _variables(file: Any) -> Variables:
         lambda name, item: found.update({name.replace("/", "."): item} if _is_numbers(name, item) else {})
     )
     # MATLAB stores its arrays column by column, so they appear transposed.
-    turn = -1 if file.userblock_size and any("MATLAB_class" in item.attrs for item in found.values()) else 1
-    shapes = {name: item.shape[::turn] for name, item in found.items()}
+    order = -1 if file.userblock_size and any("MATLAB_class" in item.attrs for item in found.values()) else 1
+    shapes = {name: item.shape[::order] for name, item in found.items()}
     paths = {name: item.name for name, item in found.items()}  # an open dataset keeps megabytes of chunks
 
     def read(name: str) -> NDArray[Any]:
         _check_written(name, dataset := file[paths[name]])
         _check_chunk(name, dataset)
-        return _read(dataset).T if turn < 0 else _read(dataset)
+        array = _read(dataset)
+        array = array["real"] + 1j * array["imag"] if array.dtype.names else array
+        return array.T if order < 0 else array
 
     return Variables(shapes, read)
 
@@ -85,8 +95,15 @@ def _read(dataset: Any) -> NDArray[Any]:
     return array
 
 
+def _parts_of(dtype: np.dtype[Any]) -> list[np.dtype[Any]]:
+    return [dtype["real"], dtype["imag"]] if dtype.names == ("real", "imag") else [dtype]
+
+
 def _is_numbers(name: str, item: Any) -> bool:
-    if not isinstance(item, h5py.Dataset) or item.dtype.kind not in "biuf" or item.shape is None:
+    if not isinstance(item, h5py.Dataset) or item.shape is None:
+        return False
+    # MATLAB and Octave keep a complex number as a record.
+    if not all(part.kind in "biufc" for part in _parts_of(item.dtype)):
         return False
     # Such a dataset is kept in other files, and an upload must not be able to name those.
     if item.external or item.is_virtual:

@@ -3,6 +3,7 @@
 import math
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from core.errors import InvalidInputError, quoted
-from core.files.contents import MOST_NUMBERS, Hints, Limits, Signals, blaming, check_count, check_real
+from core.files.contents import MOST_NUMBERS, Hints, Limits, Signals, blaming, check_count, check_numbers
 from core.files.variables import Variables
 
 _MAT_NUMBERS = ("double", "single", "logical", "sparse", "int", "uint")
@@ -28,9 +29,14 @@ def read_signals(path: Path, _: Hints, most_numbers: int = MOST_NUMBERS) -> Sign
 
 
 def read_matrix(path: Path, hints: Hints, limits: Limits) -> NDArray[Any]:
-    shapes, inner = _list(path, limits.allowance + limits.entries)  # the matrix may be a struct's field
-    variables = Variables(shapes, lambda name: inner[name] if name in inner else read_mat(path, name))
-    return variables.matrix(hints, limits)
+    with open_variables(path, limits.allowance + limits.entries) as variables:  # it may be a struct's field
+        return variables.matrix(hints, limits)
+
+
+@contextmanager
+def open_variables(path: Path, most_numbers: int) -> Iterator[Variables]:
+    shapes, inner = _list(path, most_numbers)
+    yield Variables(shapes, lambda name: inner[name] if name in inner else read_mat(path, name))
 
 
 def list_mat(path: Path) -> dict[str, tuple[int, ...]]:
@@ -43,7 +49,7 @@ def read_mat(path: Path, variable: str) -> NDArray[Any]:
 
 
 def _dense(value: Any) -> NDArray[Any]:
-    check_real(value.dtype)
+    check_numbers(value.dtype)
     return np.asarray(value.toarray() if scipy.sparse.issparse(value) else value)
 
 
@@ -78,7 +84,7 @@ def _load(path: Path, names: list[str]) -> dict[str, Any]:
 def _fields(name: str, value: Any) -> Iterator[tuple[str, NDArray[Any]]]:
     if type(value) is not np.ndarray:
         return
-    if value.dtype.kind in "biuf" and value.size:
+    if value.dtype.kind in "biufc" and value.size:
         yield name, value
     for index, item in enumerate(value.ravel("F") if value.dtype.hasobject else (), 1):
         place = name if value.size == 1 else f"{name}({index})"

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from core.arrays import Floats
 from core.errors import InvalidInputError, quoted
 from core.files.columns import Column
-from core.files.contents import MOST_NUMBERS, Hints, Limits, Signals, check_count, check_real, series_of
+from core.files.contents import MOST_NUMBERS, Hints, Limits, Signals, check_count, check_numbers, series_of
 from core.files.framing import Outline
 
 
@@ -31,7 +31,7 @@ def read_npy(path: Path) -> NDArray[Any]:
         start = file.tell()
     if dtype.hasobject:
         raise InvalidInputError("the .npy file holds pickled objects, which are never opened; save numbers")
-    check_real(dtype)
+    check_numbers(dtype)
     promised, present = math.prod(shape) * dtype.itemsize, path.stat().st_size - start
     if promised != present or min(shape, default=1) < 0:
         raise InvalidInputError(

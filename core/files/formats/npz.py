@@ -17,12 +17,12 @@ from core.files.variables import Variables
 
 
 def read_signals(path: Path, _: Hints, most_numbers: int = MOST_NUMBERS) -> Signals:
-    with _variables(path) as variables:
+    with open_variables(path) as variables:
         return variables.signals(most_numbers)
 
 
 def read_matrix(path: Path, hints: Hints, limits: Limits) -> NDArray[Any]:
-    with _variables(path) as variables:
+    with open_variables(path) as variables:
         if not {"data", "shape"} <= variables.shapes.keys():
             return variables.matrix(hints, limits)
         # As `scipy.sparse.save_npz` writes it.
@@ -34,7 +34,7 @@ def read_matrix(path: Path, hints: Hints, limits: Limits) -> NDArray[Any]:
 
 
 @contextmanager
-def _variables(path: Path) -> Iterator[Variables]:
+def open_variables(path: Path, _: int = 0) -> Iterator[Variables]:
     def read(name: str) -> NDArray[Any]:
         with archive.open(f"{name}.npy") as file:
             return np.lib.format.read_array(file)
@@ -44,6 +44,6 @@ def _variables(path: Path) -> Iterator[Variables]:
         for member in archive.namelist():
             with suppress(ValueError), archive.open(member) as file:  # it may be no array
                 shape, _, dtype = read_header(file)
-                if dtype.kind in "biuf" and min(shape, default=0) >= 0:
+                if dtype.kind in "biufc" and min(shape, default=0) >= 0:
                     shapes[member.removesuffix(".npy")] = shape
         yield Variables(shapes, read)

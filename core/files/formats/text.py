@@ -1,7 +1,5 @@
 """Text: CSV and any other table, or a log."""
 
-import csv
-import math
 import re
 from collections.abc import Iterator
 from contextlib import closing
@@ -18,8 +16,9 @@ from core.errors import InvalidInputError, quoted
 from core.files.columns import Column
 from core.files.contents import MOST_NUMBERS, Hints, Limits, Signals
 from core.files.framing import Outline
-from core.files.text import doubts, logs
-from core.files.text.cells import Cell, never_a_formula
+from core.files.streams import csv_head, csv_rows
+from core.files.text import complex_tables, doubts, logs
+from core.files.text.cells import Cell
 from core.files.text.counting import check_cells
 from core.files.text.layout import Layout, Lines, find_layout
 from core.files.text.lines import joined_across_quotes, read_lines, sample_of, whole_lines
@@ -57,13 +56,13 @@ def _read(sample: Lines, lines: Iterator[tuple[int, str]], hints: Hints, most_nu
     is_labelled = (not layout.headers and doubts.has_labels(sample)) or any(
         cells[0] == "->" for cells in texts.values()
     )
-    turns: list[str] = []
-    if hints.rows != "all" and (found := doubts.taking_turns(sample, layout)):
-        at, turns, is_named = found
+    tags: list[str] = []
+    if hints.rows != "all" and (found := doubts.interleaved_by(sample, layout)):
+        at, tags, is_named = found
         if hints.rows is None and (is_labelled or not layout.headers):
             return logs.read_log(sample, lines, hints, words_name_rows=True)
         if hints.rows is not None or is_named:
-            lines, turns = _only_rows_of(hints.rows, turns, at, layout, lines), []
+            lines, tags = _only_rows_of(hints.rows, tags, at, layout, lines), []
             layout = replace(layout, kinds=[*layout.kinds[:at], Cell.TEXT, *layout.kinds[at + 1 :]])
     elif hints.rows not in (None, "all"):
         raise InvalidInputError("--rows is given, but no column takes turns among a few tags")
@@ -85,7 +84,7 @@ def _read(sample: Lines, lines: Iterator[tuple[int, str]], hints: Hints, most_nu
         ),
         None,
     )
-    notes = (*layout.doubts, *_passed_over(table, turns))
+    notes = (*layout.doubts, *_passed_over(table, tags))
     notes += (f"Passed over a column of text, such as {quoted(unread)}.",) if unread else ()
     return Signals(
         _columns(table), sample_rate=stated_rate(above, layout.dialect), notes=notes, unread=unread
@@ -123,7 +122,7 @@ def _columns(table: Table) -> list[Column]:
     return columns
 
 
-def _passed_over(table: Table, turns: list[str]) -> Iterator[str]:
+def _passed_over(table: Table, tags: list[str]) -> Iterator[str]:
     if table.blank_lines:
         yield f"Passed over {len(table.blank_lines)} empty lines, from line {table.blank_lines[0]}."
     if table.repeats:
@@ -131,8 +130,8 @@ def _passed_over(table: Table, turns: list[str]) -> Iterator[str]:
     if table.footer:
         number, line = table.footer[0]
         yield f"Passed over the end of the file from line {number}, which is no row: {quoted(line)}"
-    if turns:
-        names = quoted(", ".join(turns))
+    if tags:
+        names = quoted(", ".join(tags))
         yield f"The rows take turns among {names}. If those are signals, choose one with --rows."
 
 
@@ -142,6 +141,9 @@ def read_matrix(path: Path, hints: Hints, limits: Limits) -> NDArray[Any]:
         # A matrix may be printed as nested lists, or with a semicolon after each row.
         lines = tidied((number, _BRACKETS.sub("", line)) for number, line in raw)
         sample = sample_of(lines)
+        if complex_tables.has_complex_cells(sample):
+            with closing(read_lines(path)) as again:
+                return complex_tables.read_complex(again, limits)
         layout = find_layout(sample, hints.decimal, hints.delimiter)
         if logs.is_log(sample, layout):
             raise InvalidInputError("the matrix has labels, brackets or units among its numbers")
@@ -165,8 +167,4 @@ def write(path: Path, samples: Floats, outline: Outline) -> None:
     rate, axis, count = outline.sample_rate, outline.axis, len(samples)
     times = axis.spelt(count) if axis else (f"{index / (rate or 1):.12g}" for index in range(count))
     names = [axis.name if axis else "time_s" if rate else "index", *outline.names]
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([never_a_formula(name) for name in names])
-        for time, row in zip(times, samples.reshape(count, -1), strict=True):
-            writer.writerow([time, *("" if math.isnan(value) else value for value in row.tolist())])
+    path.write_bytes(csv_head(names) + csv_rows(times, samples.reshape(count, -1)))

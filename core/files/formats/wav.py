@@ -4,7 +4,6 @@ import io
 import re
 import struct
 import warnings
-import wave
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +16,7 @@ from core.errors import InvalidInputError, quoted
 from core.files.columns import Column
 from core.files.contents import MOST_NUMBERS, Hints, Signals, check_count
 from core.files.framing import Outline, bridge
+from core.files.streams import wav_head, wav_rows
 
 _NEXT_CHUNK = re.compile(rb"\0?(?:ID3[\x02-\x04]|TAG|[A-Za-z_][\w ]{3}(.{4})|\Z)", re.DOTALL)
 
@@ -83,15 +83,10 @@ def read_wav(path: Path, most_numbers: int | None = None) -> Sound:
 
 def write_wav(path: Path, samples: Floats, rate: int, bits: int | None) -> int:
     """Returns how many samples lay past full scale."""
-    if bits is None:
-        wavfile.write(path, rate, np.ascontiguousarray(samples, np.float32))
-        return 0
-    counts = np.clip(np.rint(samples), -(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
-    stored = counts.astype("<i8").ravel() + (128 if bits == 8 else 0)
-    with wave.open(str(path), "wb") as file:
-        file.setparams((samples[0].size, bits // 8, rate, len(samples), "NONE", ""))
-        file.writeframes(stored.view(np.uint8).reshape(-1, 8)[:, : bits // 8].tobytes())
-    return int(np.count_nonzero(counts != np.rint(samples)))
+    stored = np.clip(np.rint(samples), -(2 ** (bits - 1)), 2 ** (bits - 1) - 1) if bits else samples
+    rows = wav_rows(stored, bits)
+    path.write_bytes(wav_head(len(samples), samples[0].size, rate, bits) + rows + b"\0" * (len(rows) % 2))
+    return int(np.count_nonzero(stored != np.rint(samples))) if bits else 0
 
 
 def _chunks(content: bytearray, at: int) -> Iterator[tuple[bytes, int]]:

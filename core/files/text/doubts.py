@@ -7,10 +7,10 @@ import numpy as np
 from core.errors import InvalidInputError, quoted
 from core.files.text.cells import Cell
 from core.files.text.fields import parse
+from core.files.text.interleaving import are_interleaved, is_tag_name
 from core.files.text.layout import Layout, Lines
 from core.files.text.logs import later_lines
 from core.files.text.table import Table
-from core.files.text.turns import is_tag_name, take_turns
 
 _COMPLEX = re.compile(r"[\s(\"]*[+-]?[\d.]+(e[+-]?\d+)? ?[+-] ?[\d.]+(e[+-]?\d+)?[ij][\s)\"]*", re.IGNORECASE)
 _MOST_COLUMNS = 32
@@ -44,7 +44,7 @@ def refuse_complex(sample: Lines) -> None:
             )
 
 
-def taking_turns(sample: Lines, layout: Layout) -> tuple[int, list[str], bool] | None:
+def interleaved_by(sample: Lines, layout: Layout) -> tuple[int, list[str], bool] | None:
     """A column that says which signal each row is of: its place, its tags, and whether it is named so."""
     rows = _later_rows(sample, layout)
     for at, kind in enumerate(layout.kinds[:_MOST_COLUMNS]):
@@ -55,7 +55,7 @@ def taking_turns(sample: Lines, layout: Layout) -> tuple[int, list[str], bool] |
         is_id = (
             is_named and kind == Cell.NUMBER and all(map(str.isdecimal, tags)) and at < len(layout.kinds) - 1
         )
-        if (kind == Cell.TEXT or is_id) and take_turns(
+        if (kind == Cell.TEXT or is_id) and are_interleaved(
             tags, loosely=is_named or (tags[:1] != [] and tags[0].endswith(":"))
         ):
             return at, sorted(set(tags)), is_named
@@ -74,3 +74,6 @@ def refuse_numeric_preamble(table: Table) -> None:
             f"line {line} holds {first:.12g}, which looks like a start time and not a sample. Give "
             f"--first-line {line + 1}; or if the next line is the sample rate, {line + 2} and --rate"
         )
+
+
+taking_turns = interleaved_by  # as 0.2.0 named it

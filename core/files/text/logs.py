@@ -11,10 +11,10 @@ from core.errors import InvalidInputError, quoted
 from core.files.contents import Hints, Signals
 from core.files.text.cells import MOMENT, DecimalMark
 from core.files.text.fields import Key, parse
+from core.files.text.interleaving import Tagger
 from core.files.text.layout import COMMENT_MARKS, Layout, Lines
 from core.files.text.moments import ends_with_its_time
 from core.files.text.records import Records
-from core.files.text.turns import Tagger
 
 _BRACKETED = re.compile(r"[\[{].*[\]}]|\([^()]*,[^()]*\)")
 _COMMA_IN_A_NUMBER = re.compile(r"(?<![\d.,])\d+,\d+(?![\d.]|,\d)|(?<![\d.,])\d{1,3},\d{3}\.\d+(?!\d|,\d)")

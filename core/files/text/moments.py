@@ -80,11 +80,11 @@ class Moments:
             if not first:
                 return None
             is_short = not first[3]  # 15:02.5 is minutes and seconds
-            turn = 3600 if is_short and first[4] else DAY
+            period = 3600 if is_short and first[4] else DAY
             steps = np.diff(seconds, prepend=seconds[0])
-            turns = np.cumsum((steps < -0.9 * turn) & (seconds - steps < turn))
+            wraps = np.cumsum((steps < -0.9 * period) & (seconds - steps < period))
             known = not is_short or bool(first[4] or first[6])
-            return seconds + turn * turns * known, Dates(1, "", True, zone, known, bool(turns[-1]))
+            return seconds + period * wraps * known, Dates(1, "", True, zone, known, bool(wraps[-1]))
         readings = [(days[day_of], pattern) for days, pattern in _readings(texts)]
         if not readings:
             return None

@@ -1,1 +1,1 @@
-"""What Redis knows of the archive: which files there are, and whose turn it is to change them."""
+"""What Redis knows of the archive: which files there are, and who holds the lease to change them."""

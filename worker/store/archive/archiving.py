@@ -1,4 +1,4 @@
-"""The archivist's side of the store: one turn at one device's files."""
+"""The archivist's side of the store: a lease on one device's files."""
 
 import secrets
 from collections.abc import Iterator
@@ -10,15 +10,15 @@ import orjson
 from core.frames import JobSettings
 from worker.archive.catalogue import Catalogue, ranges_of, read_catalogue
 from worker.errors import ConflictError
-from worker.store.connection import Line
+from worker.store.connection import BlockingLink
 from worker.store.schema import check_format, key
 
-_LEASES_A_TURN, _BYTES_A_READ = 5, 1 << 20
+_TASK_LEASES, _BYTES_A_READ = 5, 1 << 20
 
 
 @dataclass
-class Turn:
-    redis: Line
+class DeviceLease:
+    redis: BlockingLink
     device_id: str
     token: str
     now: int
@@ -75,7 +75,7 @@ class Turn:
         return next(iter(self.redis.client.zrange(self._key("thaws"), 0, 0)), None)
 
     def run(self, script: str, *binary: bytes, **arguments: Any) -> Any:
-        lease_ms = round(1000 * _LEASES_A_TURN * self.redis.settings.lease_seconds)
+        lease_ms = round(1000 * _TASK_LEASES * self.redis.settings.lease_seconds)
         return self.redis.run(
             script, *binary, device=self.device_id, token=self.token, lease_ms=lease_ms, **arguments
         )
@@ -84,8 +84,11 @@ class Turn:
         return key(name, device=self.device_id)
 
 
-def take_turn(redis: Line) -> Turn | None:
-    token, lease_ms = secrets.token_hex(8), round(1000 * _LEASES_A_TURN * redis.settings.lease_seconds)
+def lease_a_device(redis: BlockingLink) -> DeviceLease | None:
+    token, lease_ms = secrets.token_hex(8), round(1000 * _TASK_LEASES * redis.settings.lease_seconds)
     if found := redis.run("archive_claim", token=token, lease_ms=lease_ms):
-        return Turn(redis, found[0].decode(), token, found[1], bool(found[2]))
+        return DeviceLease(redis, found[0].decode(), token, found[1], bool(found[2]))
     return None
+
+
+Turn, take_turn = DeviceLease, lease_a_device  # as 0.2.0 named them

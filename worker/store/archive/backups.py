@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from core.errors import OneBitError
+from core.errors import ProblemError
 from worker.archive.catalogue import File, read_catalogue
 from worker.store.schema import key
 
@@ -17,10 +17,10 @@ def holding_the_archive(client: Any) -> Iterator[Callable[[], None]]:
 
     def renew() -> None:
         if not client.expire(hold, _HOLD_SECONDS):
-            raise OneBitError("The backup stood still for ten minutes, and the archive moved on. Try again.")
+            raise ProblemError("The backup stood still for ten minutes, and the archive moved on. Try again.")
 
     if not client.set(hold := key("archive_hold"), 1, ex=_HOLD_SECONDS, nx=True):
-        raise OneBitError("Another backup is running, or was cut short less than ten minutes ago.")
+        raise ProblemError("Another backup is running, or was cut short less than ten minutes ago.")
     try:
         yield renew
     finally:

@@ -20,7 +20,7 @@ class Files:
         """By device and version, since reading a year's list would cost more than a minute's frames."""
 
     async def index(self, device_id: str) -> Index:
-        async with self._link.turn() as client:
+        async with self._link.connection() as client:
             version = await client.hget(key("device", id=device_id), "files_version")
             if not (index := self._indices.get((device_id, version))):
                 index = Index(read_catalogue(await client.hgetall(key("files", device=device_id))))

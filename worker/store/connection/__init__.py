@@ -70,7 +70,7 @@ def connect(settings: Settings, sending_bytes: int = 0) -> redis.Redis:
     return redis.Redis.from_pool(redis.ConnectionPool(**options))
 
 
-class Line:
+class BlockingLink:
     """A blocking connection, for scripts."""
 
     def __init__(self, settings: Settings) -> None:
@@ -97,19 +97,19 @@ class Link:
     def __init__(self, settings: Settings) -> None:
         options = connection_options(settings, redis.asyncio)
         self.timeout, self._data_dir = options["socket_timeout"], settings.data_dir
-        options["socket_timeout"] = None  # `turn` keeps the time, which depends on the size
+        options["socket_timeout"] = None  # `connection` keeps the time, which depends on the size
         pool = redis.asyncio.ConnectionPool(**options)
         self.client: Any = redis.asyncio.Redis.from_pool(pool)
         self.bulk = Bulk()
-        self._turns = asyncio.Semaphore(_CONNECTIONS)
+        self._free = asyncio.Semaphore(_CONNECTIONS)
         self._timeouts, self._settings = 0, settings
         self._script = cache(lambda name: self.client.register_script(script_source(name)))
 
     @asynccontextmanager
-    async def turn(self, size: int = 0) -> AsyncIterator[Any]:
+    async def connection(self, size: int = 0) -> AsyncIterator[Any]:
         """Waiting behind a busy Redis has no deadline, but one time-out fails all who were waiting."""
         timeouts = self._timeouts
-        async with self._turns:
+        async with self._free:
             try:
                 if self._timeouts != timeouts:
                     raise redis.ConnectionError
@@ -124,7 +124,7 @@ class Link:
     async def run(self, script: str, *binary: bytes, **arguments: Any) -> Any:
         values = [by_name(arguments), *binary]
         expected = arguments.get("ready_for", 0)
-        async with self.turn(sum(map(len, values)) + expected * (expected > SLOWEST_BYTES_A_SECOND)):
+        async with self.connection(sum(map(len, values)) + expected * (expected > SLOWEST_BYTES_A_SECOND)):
             if not (needed := replicas.needed_for(script, self._settings)):
                 return await self._script(script)(args=values)
             await self._script(script)(
@@ -136,7 +136,7 @@ class Link:
             return replicas.checked(replies, needed)
 
     async def set_the_clock(self) -> None:
-        async with self.turn() as client:
+        async with self.connection() as client:
             seconds, microseconds = await client.time()
         clock.set_from(seconds + microseconds / 1e6)
 
@@ -156,7 +156,7 @@ class Link:
 
         A page of large records is shorter than `limit`.
         """
-        async with self.turn() as client:
+        async with self.connection() as client:
             newest = "+inf" if cursor is None else f"({cursor}"
             found = await client.zrevrangebyscore(index, newest, "-inf", 0, limit + 1, withscores=True)
         ids = [member.decode() for member, _ in found[:limit]]
@@ -168,6 +168,9 @@ class Link:
         reply = SLOWEST_BYTES_A_SECOND
         while isinstance(reply, int):
             if reply > LARGE_BYTES:
-                await self.bulk.take_turn()
+                await self.bulk.acquire()
             reply = await self.run("read", keys=keys, fields=fields, most=_PAGE_BYTES, ready_for=reply)
         return [dict(zip(fields, row, strict=True)) for row in reply]
+
+
+Line = BlockingLink  # as 0.2.0 named it

@@ -10,7 +10,7 @@ _BREATH_SECONDS = 0.01
 
 
 class Bulk:
-    """A request takes its turn when it first meets something large, and must not wait for a peer in it."""
+    """A lock. A request acquires it on meeting something large, and must not wait for a peer with it."""
 
     def __init__(self) -> None:
         self._lock = asyncio.Lock()
@@ -20,7 +20,7 @@ class Bulk:
     def is_mine(self) -> bool:
         return self._holder is asyncio.current_task()
 
-    async def take_turn(self) -> None:
+    async def acquire(self) -> None:
         if not self.is_mine:
             follows_another = self._lock.locked()
             await self._lock.acquire()
@@ -28,14 +28,14 @@ class Bulk:
             if follows_another:
                 await asyncio.sleep(_BREATH_SECONDS)
 
-    def end_turn(self) -> None:
+    def release(self) -> None:
         if self.is_mine:
             self._holder = None
             self._lock.release()
 
     @contextmanager
-    def ending_turn(self) -> Iterator[None]:
+    def releasing(self) -> Iterator[None]:
         try:
             yield
         finally:
-            self.end_turn()
+            self.release()

@@ -11,7 +11,7 @@ from typing import Any
 import orjson
 
 from core.bits import packed_size
-from core.errors import InvalidInputError, OneBitError
+from core.errors import InvalidInputError, ProblemError
 from core.frames import JobSettings
 from onebit_protocol import known_to, names_of
 from onebit_protocol.answers import DeviceState
@@ -186,7 +186,7 @@ class Devices(Shelf[Device]):
         await self._run("change_owned", device.owner, device.id, fields=fields, expected=expected)
         return await self.get(device.owner, device.id)
 
-    async def note_refusal(self, uploader: Caller, error: OneBitError) -> None:
+    async def note_refusal(self, uploader: Caller, error: ProblemError) -> None:
         refusal = orjson.dumps({"code": error.code, "detail": error.detail[:500]}).decode()
         await self._run("note_refusal", uploader.owner, uploader.device_id or "", refusal=refusal)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import orjson
 
-from core.frames import Frame
+from core.frames import FrameHeader
 from worker.placement.marks import UNKNOWN_DURATION, Mark
 from worker.placement.runs import Arrival, Place, Run, decide
 from worker.store.connection import Link
@@ -52,7 +52,7 @@ async def adopt(link: Link, device: Device) -> bool:
     """Gives a place and a mark to each job that lacks them. Returns whether there were any to look at."""
     index, after = key("list", owner=device.owner, scope=f"device:{device.id}", status="all"), device.placed
     while True:
-        async with link.turn() as client:
+        async with link.connection() as client:
             found = await client.zrangebyscore(index, f"({after}", "+inf", 0, _JOBS_AT_ONCE, withscores=True)
         if not found:
             return after > device.placed
@@ -76,7 +76,7 @@ async def _places_of(link: Link, device: Device, job_ids: list[str]) -> list[dic
             run, position, channel = slot.split(":")
             place = Place(run, int(position), int(channel))
         else:
-            _, place, runs = decide(Arrival(Frame(), b"", 0, mark.stamp, mark.heard, None), runs, {})  # type: ignore[assignment]
+            _, place, runs = decide(Arrival(FrameHeader(), b"", 0, mark.stamp, mark.heard, None), runs, {})  # type: ignore[assignment]
             place, change = (
                 place._replace(run=place.run.replace("auto", _UNPLACED)),
                 change_of_runs(_UNPLACED, "", runs),
@@ -90,7 +90,7 @@ async def _read_jobs(link: Link, job_ids: Sequence[str]) -> dict[str, tuple[str,
     found = {}
     for first in range(0, len(job_ids), _JOBS_AT_ONCE):
         some = job_ids[first : first + _JOBS_AT_ONCE]
-        async with link.turn() as client:
+        async with link.connection() as client:
             pipeline = client.pipeline(transaction=False)
             for job_id in some:
                 pipeline.hmget(key("work", id=job_id), "slot", "frame:0", "settings", "created")
@@ -100,7 +100,7 @@ async def _read_jobs(link: Link, job_ids: Sequence[str]) -> dict[str, tuple[str,
                 heard, n = int(created) / 1000, orjson.loads(settings)["n"]
                 found[job_id] = (
                     (slot or b"").decode(),
-                    Mark("", 0, stamp_of(Frame.load(frame), heard), heard, n, None),
+                    Mark("", 0, stamp_of(FrameHeader.load(frame), heard), heard, n, None),
                 )
     return found
 
@@ -165,7 +165,7 @@ def _marks_of(
 
 
 async def _boots(link: Link, device: Device) -> dict[str, Boot]:
-    async with link.turn() as client:
+    async with link.connection() as client:
         stored = await client.hgetall(key("boots", device=device.id))
     boots = {name.decode(): orjson.loads(boot) for name, boot in stored.items()}
     return {
@@ -179,7 +179,7 @@ async def _anchors(link: Link, device: Device) -> dict[str, Anchors]:
     anchors: dict[str, Anchors] = {}
     after = "-"
     while after:
-        async with link.turn() as client:
+        async with link.connection() as client:
             found = await client.zrangebylex(
                 key("anchors", device=device.id), after, "+", 0, 20 * _JOBS_AT_ONCE
             )

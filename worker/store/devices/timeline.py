@@ -9,7 +9,7 @@ import orjson
 
 from core.bits import packed_size
 from core.errors import InvalidInputError, quoted
-from core.frames import Frame
+from core.frames import FrameHeader
 from worker.placement.runs import Arrival, Decision, Place, Run, Stored
 from worker.store.connection import Link
 from worker.store.devices import Device
@@ -42,12 +42,12 @@ def if_plausible(time: float | None, now: float) -> float | None:
     return time if time and _EARLIEST_STAMP < time < now + _MOST_AHEAD else None
 
 
-def stamp_of(frame: Frame, heard: float) -> float | None:
+def stamp_of(frame: FrameHeader, heard: float) -> float | None:
     return if_plausible(seconds_of(frame.captured_at), heard) if frame.captured_at else None
 
 
 def stored_frame(frame: bytes, bits: bytes, settings: bytes, heard: float) -> Stored:
-    fields = Frame.load(frame)
+    fields = FrameHeader.load(frame)
     return Stored(fields, bits, packed_size(orjson.loads(settings)["m"]), stamp_of(fields, heard), heard)
 
 
@@ -118,7 +118,7 @@ class Timeline:
 
     async def ranges(self, boots: Sequence[str]) -> dict[str, tuple[int, int]]:
         """The first and last sequence of each of these that still has a frame."""
-        async with self._link.turn(100 * len(boots)) as client:
+        async with self._link.connection(100 * len(boots)) as client:
             stored = await client.hmget(key("boots", device=self._device.id), boots) if boots else []
         found = {name: orjson.loads(boot) for name, boot in zip(boots, stored, strict=True) if boot}
         return {name: (int(boot["first"]), int(boot["last"])) for name, boot in found.items()}

@@ -25,7 +25,7 @@ async def note_uplink(link: Link, owner: str, fate: Fate, dev_eui: str | None) -
 
 async def read_uplinks(link: Link, owner: str) -> tuple[dict[str, int], list[Stranger]]:
     """The counts by fate, and the devices that are still not registered, latest first."""
-    async with link.turn() as client:
+    async with link.connection() as client:
         counts = await client.hgetall(key("uplinks", owner=owner))
         heard = await client.zrevrange(key("strangers", owner=owner), 0, -1, withscores=True)
         known = await client.hmget(key("euis", owner=owner), [eui for eui, _ in heard]) if heard else []

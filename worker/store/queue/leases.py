@@ -9,14 +9,14 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
-from core.arrays import Floats
 from core.errors import InvalidInputError
-from core.frames import Frame, JobSettings, Upload
+from core.frames import FrameHeader, JobSettings, Upload
 from worker.jobs import Kind
 from worker.outcomes import Outcome
 from worker.settings import Settings
-from worker.store.connection import Line
+from worker.store.connection import BlockingLink
 from worker.store.schema import DOORBELL_QUEUE as DOORBELL_QUEUE
 from worker.store.schema import DOORBELL_TASK as DOORBELL_TASK
 from worker.store.schema import SOLVE_BUCKETS, check_format, key, matrix_key
@@ -52,13 +52,13 @@ class Task:
         return JobSettings.from_json(orjson.loads(self.stored_settings))
 
     def read_upload(self, index: int) -> Upload:
-        return Upload(Frame.load(self.stored_frames[2 * index]), self.stored_frames[2 * index + 1])
+        return Upload(FrameHeader.load(self.stored_frames[2 * index]), self.stored_frames[2 * index + 1])
 
 
 class Leases:
     def __init__(self, settings: Settings) -> None:
-        self._line = Line(settings)
-        self._client = self._line.client
+        self._link = BlockingLink(settings)
+        self._client = self._link.client
         self._lease_ms = round(1000 * settings.lease_seconds)
 
     def claim(
@@ -100,7 +100,7 @@ class Leases:
             **next_claim,
             metrics=counts,
             settled=settled,
-            outlines=[outcome.outline for outcome in outcomes],
+            synopses=[outcome.synopsis for outcome in outcomes],
             seconds=max(sum(seconds) - charged, 0),
         )
         return bool(stood), _task(following)
@@ -119,9 +119,9 @@ class Leases:
     def retire(self, worker: str) -> None:
         self._run("retire", worker=worker)
 
-    def read_matrix(self, owner: str, matrix_id: str) -> Floats:
+    def read_matrix(self, owner: str, matrix_id: str) -> NDArray[Any]:
         place = matrix_key(owner, matrix_id)
-        stored, m, n, pieces = self._client.hmget(place, "format", "m", "n", "pieces")
+        stored, m, n, pieces, is_complex = self._client.hmget(place, "format", "m", "n", "pieces", "complex")
         gone = InvalidInputError("matrix_id names a matrix that has been deleted", field="matrix_id")
         if stored is None:
             raise gone
@@ -131,7 +131,7 @@ class Leases:
             if (piece := self._client.hget(place, f"piece:{index}")) is None:
                 raise gone
             matrix.reshape(-1)[filled : (filled := filled + len(piece) // 8)] = np.frombuffer(piece, "<f8")
-        return matrix
+        return matrix.reshape(-1, 2 * int(n)).view(complex) if is_complex else matrix
 
     def read_profile(self, profile_id: str) -> bytes:
         if not (content := self._client.hget(key("profile", id=profile_id), "arrays:0")):
@@ -139,13 +139,15 @@ class Leases:
         return bytes(content)
 
     def _run(self, script: str, *binary: bytes, **arguments: object) -> Any:
-        return self._line.run(script, *binary, **arguments, lease_ms=self._lease_ms)
+        return self._link.run(script, *binary, **arguments, lease_ms=self._lease_ms)
 
 
 def _task(reply: list[Any] | None) -> Task | None:
     if not reply:
         return None
     name, kind, owner, queue_ms, (stored_format, settings, *frames), (settled, *parts) = reply
-    samples = [Upload(Frame.load(frame), bits) for frame, bits in zip(parts[::2], parts[1::2], strict=True)]
+    samples = [
+        Upload(FrameHeader.load(frame), bits) for frame, bits in zip(parts[::2], parts[1::2], strict=True)
+    ]
     stored = stored_format, settings, frames, settled.decode() or None, samples
     return Task(name.decode(), Kind(kind.decode()), owner.decode(), queue_ms, *stored)

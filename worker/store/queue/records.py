@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import orjson
 
 from core.decoders import ALGORITHMS
-from core.frames import Frame, JobSettings, Upload
+from core.frames import FrameHeader, JobSettings, Upload
 from worker.errors import ConflictError, NotFoundError
 from worker.jobs import Caller, Kind, Status, Work
 from worker.outcomes import Outcome
@@ -39,7 +39,7 @@ _ENTRIES_PER_CHUNK, _MOST_FRAMES_PER_CHUNK, _FEWEST_CHUNKS = 1 << 27, 64, 16
 
 
 class StoredFrame(NamedTuple):
-    frame: Frame
+    frame: FrameHeader
     outcome: Outcome | None
 
 
@@ -91,7 +91,7 @@ class Records:
         parts = shared + [part for upload in uploads for part in (upload.frame.dump(), upload.bits)]
         is_packed = caller.device_id or not ALGORITHMS[settings.options.algorithm].sparse
         record = {
-            "format": 3 if is_packed else settings.earliest_format,
+            "format": max(3 if is_packed else 1, settings.earliest_format),
             "kind": kind,
             "owner": caller.owner,
             "device": caller.device_id or "",
@@ -170,7 +170,7 @@ class Records:
             frame, bits = (
                 await self._link.read(key("work", id=work_id), f"frame:{index}", f"bits:{index}")
             ).values()
-            found += [Upload(Frame.load(frame), bits)] if bits else []
+            found += [Upload(FrameHeader.load(frame), bits)] if bits else []
         return found
 
     async def fields(self, job_ids: Sequence[str], names: Sequence[str]) -> list[Record | None]:
@@ -182,7 +182,7 @@ class Records:
 
     async def gathering(self, job_id: str) -> tuple[bytes, float] | None:
         """Of a frame that waits for packets: its bits with their mask, and when it stops waiting."""
-        async with self._link.turn() as client:
+        async with self._link.connection() as client:
             due = await client.zscore(key("gathering"), job_id)
         bits = due and (await self._link.read(key("work", id=job_id), "bits:0"))["bits:0"]
         return (bits, due / 1000) if bits else None
@@ -217,7 +217,7 @@ class Records:
 
     async def repeated(self, kind: Kind, caller: Caller, idempotency_key: str) -> Work | None:
         """The work that this key was first used for, if that is still stored."""
-        async with self._link.turn() as client:
+        async with self._link.connection() as client:
             stored = await client.get(key("once", digest=_scoped(idempotency_key, caller, kind) or ""))
         with suppress(NotFoundError):
             return (await self.get(kind, caller, (stored or b"").decode().rpartition(":")[2])).work
@@ -248,7 +248,7 @@ class Records:
 
 def chunk_size(settings: JobSettings, total: int) -> int:
     """Large enough to share the cost of a trip to Redis, small enough to spread over all workers."""
-    affordable = _ENTRIES_PER_CHUNK // (settings.m * settings.n)
+    affordable = _ENTRIES_PER_CHUNK // (settings.m * settings.numbers)
     return max(1, min(affordable, _MOST_FRAMES_PER_CHUNK, total // _FEWEST_CHUNKS))
 
 
@@ -275,7 +275,7 @@ def _frame_fields(index: int, arrays: bool) -> tuple[str, ...]:
 
 def _stored_frame(record: Record, index: int) -> StoredFrame:
     frame, summary, arrays = map(record.get, _frame_fields(index, arrays=True))
-    return StoredFrame(Frame.load(frame or b""), Outcome(summary, arrays or b"") if summary else None)
+    return StoredFrame(FrameHeader.load(frame or b""), Outcome(summary, arrays or b"") if summary else None)
 
 
 def _snapshot(kind: Kind, caller: Caller, work_id: str, record: Record) -> Snapshot | None:

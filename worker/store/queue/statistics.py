@@ -43,5 +43,5 @@ async def read_statistics(link: Link, owner: str = "") -> Statistics:
 
 async def read_usage(link: Link) -> dict[str, int]:
     """Bytes, by owner."""
-    async with link.turn() as client:
+    async with link.connection() as client:
         return {owner.decode(): int(size) for owner, size in (await client.hgetall(key("usage"))).items()}

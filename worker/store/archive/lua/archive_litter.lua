@@ -1,2 +1,2 @@
--- Only for the archivist whose turn it is: to another, a file that is still being written would look the same.
+-- Only for the archivist that holds the lease: to another, a file that is still being written would look the same.
 return require('archivists').stands(args) and redis.call('HKEYS', require('schema').litter(args)) or {}

@@ -1,4 +1,4 @@
--- End an archivist's turn, and say when the next is due. `days` is the device's `archive_days` as it found them.
+-- End an archivist's lease, and say when the next is due. `days` is the device's `archive_days` as it found them.
 local archivists, base, outbox, schema = require('archivists'), require('base'), require('outbox'), require('schema')
 local SOON_MS, RETRY_MS, TROUBLE_KEPT_SECONDS = 250, 3000, 600
 if not archivists.stands(args) then return end

@@ -14,7 +14,7 @@ redis.call('HDEL', work.key, 'summary:0', 'arrays:0', 'crash:0', 'loss:0', 'star
 redis.call('HSET', work.key, 'failed', 0)
 redis.call('ZREM', schema.expiry, work.id)
 require('feed').remove(work)
-require('timeline').set_outline(work, 'pending::')
+require('timeline').set_synopsis(work, 'pending::')
 records.begin(work, 1)
 base.count('retries:request', 1)
 queue.add(work, 0, 1)

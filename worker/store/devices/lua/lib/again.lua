@@ -57,8 +57,8 @@ local function bring_back(batch, index, row)
 end
 
 -- The job that the batch's frame stands in for, if this result should take the place of its own.
-function again.job_to_replace(batch, index, outline)
-  local settings, is_reliable = cjson.decode(redis.call('HGET', batch.key, 'settings')), outline:find('^ok') ~= nil
+function again.job_to_replace(batch, index, synopsis)
+  local settings, is_reliable = cjson.decode(redis.call('HGET', batch.key, 'settings')), synopsis:find('^ok') ~= nil
   local id = not batch.thawed and redis.call('HGET', batch.key, 'bits:' .. index)
   if batch.thawed then
     local row = cjson.decode(redis.call('HGET', batch.key, 'frame:' .. index)).archived
@@ -75,7 +75,7 @@ function again.job_to_replace(batch, index, outline)
   return is_latest and may_replace(as_it_is(job), settings, is_reliable) and job
 end
 
-function again.replace(job, batch, summary, arrays, outline)
+function again.replace(job, batch, summary, arrays, synopsis)
   local settings = redis.call('HGET', batch.key, 'settings')
   local n = cjson.decode(settings).n
   if n ~= cjson.decode(redis.call('HGET', job.key, 'settings') or settings).n then timeline.correct_length(job, n) end
@@ -84,7 +84,7 @@ function again.replace(job, batch, summary, arrays, outline)
   fields.format, fields.decoded_by, fields.succeeded, fields.failed = batch.format, batch.sequence, 1, 0
   base.store(job.key, fields)
   records.set_status(job, 'succeeded')
-  timeline.set_outline(job, outline)
+  timeline.set_synopsis(job, synopsis)
 end
 
 return again

@@ -12,15 +12,16 @@ local function parse(head)
   return tonumber(first), start
 end
 
-local function bound(boot, sequence)
+local function prefix_of(boot, sequence)
   return string.format('%s:%013.0f', boot, sequence)
 end
+stretches.prefix_of = prefix_of
 
 -- `facts` is the JSON that follows a mark's place. A list would do, but the documented ACL allows none.
 function stretches.mark(work, place, facts)
   local marks = schema.marks(work)
   local number = (redis.call('ZRANGE', marks, -1, -1, 'WITHSCORES')[2] or 0) + 1
-  redis.call('ZADD', marks, number, string.format('%.0f:%s:%s', number, bound(place.boot, place.sequence), facts))
+  redis.call('ZADD', marks, number, string.format('%.0f:%s:%s', number, prefix_of(place.boot, place.sequence), facts))
   redis.call('HSET', schema.device({ id = work.device }), 'unplaced', redis.call('ZCARD', marks))
 end
 
@@ -44,17 +45,17 @@ end
 -- Drop the boot's stretches that lie outside the `first` and `last` of its range, or all if that is empty.
 function stretches.prune(work, boot, range)
   local heads, begins, ends = schema.stretch_heads(work), '(' .. boot .. ':', '(' .. boot .. ';'
-  local until_first = range.first and '(' .. bound(boot, range.first) or ends
+  local until_first = range.first and '(' .. prefix_of(boot, range.first) or ends
   for _, head in ipairs(redis.call('ZRANGEBYLEX', heads, begins, until_first)) do drop(work, head) end
   if not range.last then return end
-  for _, head in ipairs(redis.call('ZRANGEBYLEX', heads, '(' .. bound(boot, range.last + 1), ends)) do
+  for _, head in ipairs(redis.call('ZRANGEBYLEX', heads, '(' .. prefix_of(boot, range.last + 1), ends)) do
     if parse(head) > range.last then drop(work, head) end
   end
 end
 
 -- When the boot's last stretch that ends before this sequence starts, and when its next does.
 function stretches.starts_around(work, boot, sequence)
-  local heads, at = schema.stretch_heads(work), '(' .. bound(boot, sequence)
+  local heads, at = schema.stretch_heads(work), '(' .. prefix_of(boot, sequence)
   local function start_of(found) return found[1] and tonumber((select(2, parse(found[1])))) end
   return start_of(redis.call('ZREVRANGEBYLEX', heads, at, '(' .. boot .. ':', 'LIMIT', 0, 1)),
     start_of(redis.call('ZRANGEBYLEX', heads, at, '(' .. boot .. ';', 'LIMIT', 0, 1))

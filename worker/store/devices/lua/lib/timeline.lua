@@ -2,9 +2,7 @@
 local schema, stretches = require('schema'), require('stretches')
 local timeline = {}
 
-local function prefix_of(boot, sequence)
-  return string.format('%s:%013.0f', boot, sequence)
-end
+local prefix_of = stretches.prefix_of
 
 -- Entries end their parts with a colon, and a semicolon sorts just after that.
 local function within(key, prefix)
@@ -98,16 +96,16 @@ local function change_boot(work, name, change)
 end
 
 -- By itself, for a frame that the boots and stretches already know.
-function timeline.enter(work, place, outline)
+function timeline.enter(work, place, synopsis)
   work.slot = slot_of(place)
   redis.call('HSET', work.key, 'slot', work.slot)
-  redis.call('ZADD', schema.timeline(work), 0, table.concat({ work.slot, work.id, place.stamp, outline }, ':'))
+  redis.call('ZADD', schema.timeline(work), 0, table.concat({ work.slot, work.id, place.stamp, synopsis }, ':'))
   timeline.count(work, 'present', 1)
-  timeline.count(work, 'unreliable', outline:find('^unreliable') and 1 or 0)
+  timeline.count(work, 'unreliable', synopsis:find('^unreliable') and 1 or 0)
 end
 
-function timeline.add(work, place, outline)
-  timeline.enter(work, place, outline)
+function timeline.add(work, place, synopsis)
+  timeline.enter(work, place, synopsis)
   stretches.mark(work, place, place.facts)
   redis.call('HSET', device_key(work), 'format', schema.format)
   if place.runs then redis.call('HSET', device_key(work), place.runs.field, place.runs.after) end
@@ -130,12 +128,12 @@ local function take_out(work)
   return entry
 end
 
--- `outline` is VERDICT:LOW:HIGH.
-function timeline.set_outline(work, outline)
+-- `synopsis` is VERDICT:LOW:HIGH.
+function timeline.set_synopsis(work, synopsis)
   local entry = take_out(work)
   if not entry then return end
-  redis.call('ZADD', schema.timeline(work), 0, table.concat({ work.slot, work.id, entry.stamp, outline }, ':'))
-  timeline.count(work, 'unreliable', outline:find('^unreliable') and 1 or 0)
+  redis.call('ZADD', schema.timeline(work), 0, table.concat({ work.slot, work.id, entry.stamp, synopsis }, ':'))
+  timeline.count(work, 'unreliable', synopsis:find('^unreliable') and 1 or 0)
 end
 
 -- For a frame that has been decoded at another length.

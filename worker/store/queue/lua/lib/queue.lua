@@ -12,8 +12,9 @@ local function used_by(key, member)
   return base.number_in(schema.used, key .. ' ' .. member)
 end
 
--- Being away earns nothing, so a newcomer starts no earlier than whoever is next. Nor does leaving clear
--- what it owes, or sending one long frame at a time would be free. But light work waits little for that.
+-- Start-time fair queuing (Goyal, Vin and Cheng, 1996). A member's score is its virtual time: the solver seconds
+-- charged to it. It enters at max(its own last, the front's), so idle time earns no credit, and sending one long
+-- frame at a time is not free. For light work, the lead over the front is capped.
 local function enter(key, member, work)
   if redis.call('ZSCORE', key, member) then return end
   local front = (redis.call('ZRANGE', key, 0, 0, 'WITHSCORES')[2] or used_by(key, 'last served')) + 1e-6

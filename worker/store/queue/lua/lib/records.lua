@@ -76,7 +76,7 @@ function records.begin(work, frames)
   records.set_status(work, 'queued')
 end
 
-function records.finish(work, status, outline)
+function records.finish(work, status, synopsis)
   local expires = base.now + 1000 * work.ttl
   records.add_backlog(work, -work.unfinished)
   owned.add_users(work, -1)
@@ -84,8 +84,8 @@ function records.finish(work, status, outline)
   base.store(work.key, { finished = base.now, expires = expires })
   redis.call('ZADD', schema.expiry, expires, work.id)
   if work.slot and not work.again then
-    timeline.set_outline(work, outline or 'failed::')
-    if status ~= 'cancelled' then health.note(schema.device({ id = work.device }), (outline or ''):find('^ok')) end
+    timeline.set_synopsis(work, synopsis or 'failed::')
+    if status ~= 'cancelled' then health.note(schema.device({ id = work.device }), (synopsis or ''):find('^ok')) end
   end
   feed.add(work)
   base.count('ended:' .. work.kind .. ':' .. status, 1)
@@ -114,7 +114,7 @@ function records.unreliable_in(summary)
 end
 
 -- `parts` holds a summary and its arrays for each frame from `first`. A failure has no arrays.
-function records.store_outcomes(work, first, parts, outline)
+function records.store_outcomes(work, first, parts, synopsis)
   local fields, bytes, frames, failed, unreliable = {}, 0, #parts / 2, 0, 0
   for i = 0, frames - 1 do
     local summary, arrays = parts[2 * i + 1], parts[2 * i + 2]
@@ -134,7 +134,7 @@ function records.store_outcomes(work, first, parts, outline)
   records.add_backlog(work, -frames)
   work.unfinished = work.unfinished - frames
   if work.unfinished > 0 then return end
-  records.finish(work, work.kind ~= 'batch' and failed > 0 and 'failed' or 'succeeded', outline)
+  records.finish(work, work.kind ~= 'batch' and failed > 0 and 'failed' or 'succeeded', synopsis)
 end
 
 return records

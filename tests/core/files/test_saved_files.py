@@ -20,7 +20,7 @@ import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from core.errors import InvalidInputError, OneBitError, TooLargeError
+from core.errors import InvalidInputError, ProblemError, TooLargeError
 from core.files.contents import Hints, Limits
 from core.files.framing import Outline, cut_channels
 from core.files.matrix import read_matrix
@@ -474,6 +474,6 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(save):
     for content in SEEDS * 10:
         try:
             round_trip(save(damaged(rng, content)), None)
-        except OneBitError:
+        except ProblemError:
             refused += 1
     assert 0 < refused < 10 * len(SEEDS)

@@ -38,7 +38,7 @@ LAST_COLUMN = 16384
 CAPPED = """
 import json, pathlib, resource, sys
 import h5py, openpyxl, psutil, scipy.io
-from core.errors import OneBitError
+from core.errors import ProblemError
 from core.files.contents import Hints
 from core.files.reading import read_signals
 most = psutil.Process().memory_info().data + (int(sys.argv[2]) << 20)
@@ -47,7 +47,7 @@ resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
 try:
     columns = read_signals(pathlib.Path(sys.argv[1]), Hints()).columns
     print(json.dumps({each.number: each.values.tolist() for each in columns}))
-except OneBitError as error:
+except ProblemError as error:
     print(json.dumps(error.detail))
 """
 

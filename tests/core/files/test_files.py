@@ -9,7 +9,7 @@ from scipy.io import wavfile
 
 from core.errors import InvalidInputError
 from core.files.framing import Outline, cut
-from core.files.reading import Recording, read_recording
+from core.files.reading import Track, read_recording
 from core.files.writing import write_recording
 
 VALUES = [1.5, -1234.25, 0.75, 3.0, -0.5, 2.25]
@@ -143,7 +143,7 @@ def test_stereo_asks_for_a_channel(tmp_path):
 
 def test_gaps_and_a_short_last_frame_are_reported_and_undone():
     samples = np.array([np.nan, 1.5, np.nan, np.nan, 4.5, 2, 7])
-    frames, outline, notes = cut(Recording(samples, "x"), 5)
+    frames, outline, notes = cut(Track(samples, "x"), 5)
     assert frames.tolist() == [[1.5, 1.5, 2.5, 3.5, 4.5], [2, 7, 7, 2, 4.5]]
     assert np.array_equal(outline.join(frames), samples, equal_nan=True)
     assert [note[:22] for note in notes] == ["3 samples are missing,", "The last frame has 2 o"]

@@ -1,4 +1,4 @@
-"""Several signals whose lines take turns, and would otherwise be read as one."""
+"""Several signals whose lines are interleaved, and would otherwise be read as one."""
 
 import re
 from collections import defaultdict
@@ -18,7 +18,7 @@ def is_tag_name(name: str) -> bool:
     return _TAG_NAME.fullmatch(name) is not None
 
 
-def take_turns(tags: Sequence[Hashable], loosely: bool = False) -> bool:
+def are_interleaved(tags: Sequence[Hashable], loosely: bool = False) -> bool:
     """Whether a few tags come round in a cycle. A state that changes now and then does not."""
     changes = sum(first != second for first, second in pairwise(tags))
     if not 1 < len(set(tags)) <= min(_MOST_SIGNALS, len(tags) / 2) or changes < 0.15 * len(tags):
@@ -32,7 +32,7 @@ def take_turns(tags: Sequence[Hashable], loosely: bool = False) -> bool:
 
 
 class Tagger:
-    """Where lines that take turns share a label, puts before it the words that tell them apart."""
+    """Where interleaved lines share a label, puts before it the words that tell them apart."""
 
     def __init__(self, examples: list[Line]) -> None:
         values: dict[Key, list[str]] = defaultdict(list)
@@ -44,7 +44,7 @@ class Tagger:
             if key[1] == 0
             and is_tag_name(key[0])
             and all(map(str.isdecimal, texts))
-            and take_turns(texts, loosely=True)
+            and are_interleaved(texts, loosely=True)
         }
         seen: dict[Key, list[tuple[str, ...]]] = defaultdict(list)
         for line in examples:
@@ -53,7 +53,7 @@ class Tagger:
         self._common = {
             key: set(tags[0]).intersection(*tags)
             for key, tags in seen.items()
-            if key[0] and take_turns(tags, loosely=bool(self._ids) or any(map(is_tag_name, tags[0])))
+            if key[0] and are_interleaved(tags, loosely=bool(self._ids) or any(map(is_tag_name, tags[0])))
         }
 
     def tag(self, line: Line) -> Line:
@@ -73,3 +73,6 @@ class Tagger:
         own = [word for word in words if word not in self._common[field.key]]
         own = [word for word in own if not word.startswith("(")] or own
         return field._replace(key=(" ".join([*own, field.key[0]]), field.key[1]))
+
+
+take_turns = are_interleaved  # as 0.2.0 named it

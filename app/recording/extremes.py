@@ -11,7 +11,7 @@ from core.arrays import Floats
 _MOST_POINTS_A_FRAME = 2
 
 
-class Outline:
+class Extremes:
     def __init__(self, window: Window, points: int) -> None:
         self._window, self.step = window, max(-(-len(window) // points), 1)
         self.minima = np.full((len(window.channels), -(-len(window) // self.step)), np.nan)
@@ -52,3 +52,6 @@ class Outline:
         )
         for extremes, pick in ((self.minima, np.fmin), (self.maxima, np.fmax)):
             extremes[:, points] = pick(extremes[:, points], pick.reduceat(block, edges).T)
+
+
+Outline = Extremes  # as 0.2.0 named it
