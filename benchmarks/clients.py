@@ -55,16 +55,28 @@ def batch_of(count: int) -> dict[str, Any]:
 def send_all(
     url: str, path: str, bodies: Sequence[object], connections: int, bearer: str = "none"
 ) -> list[Answer]:
-    """Each connection sends the next request as soon as it has an answer. A body of None is a GET."""
-    address, answers = urlsplit(url), {}
-    texts = [b"" if body is None else json.dumps(body).encode() for body in bodies]
-    head = f" {path} HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {bearer}\r\n".encode()
-    head += b"Content-Type: application/json\r\n"
-    requests = enumerate(
-        b"%s%sContent-Length: %d\r\n\r\n%s" % (b"POST" if t else b"GET", head, len(t), t) for t in texts
-    )
+    """Each connection sends the next request as soon as it has an answer."""
+    shared = enumerate(spell_request(path, body, bearer) for body in bodies)
+    return converse_on_all(url, [shared] * connections)
 
-    async def converse() -> None:
+
+def spell_request(path: str, body: object, bearer: str = "none") -> bytes:
+    """A body of None is a GET, bytes are sent as they are, and anything else as JSON."""
+    is_raw = isinstance(body, bytes)
+    content = body if is_raw else b"" if body is None else json.dumps(body).encode()
+    head = (
+        f"{'POST' if content else 'GET'} {path} HTTP/1.1\r\nHost: localhost\r\n"
+        f"Authorization: Bearer {bearer}\r\nContent-Length: {len(content)}\r\n"
+        f"Content-Type: application/{'octet-stream' if is_raw else 'json'}\r\n\r\n"
+    )
+    return head.encode() + content
+
+
+def converse_on_all(url: str, connections: Sequence[Iterator[tuple[int, bytes]]]) -> list[Answer]:
+    """Each connection has its numbered requests. The answers are in the order of those numbers."""
+    address, answers = urlsplit(url), {}
+
+    async def converse(requests: Iterator[tuple[int, bytes]]) -> None:
         reader, writer = await asyncio.open_connection(address.hostname, address.port)
         for index, request in requests:
             began = time.perf_counter()
@@ -74,11 +86,11 @@ def send_all(
             answers[index] = Answer(int(headers[9:12]), body, 1000 * (time.perf_counter() - began))
         writer.close()
 
-    async def converse_on_all() -> None:
-        await asyncio.gather(*(converse() for _ in range(connections)))
+    async def side_by_side() -> None:
+        await asyncio.gather(*map(converse, connections))
 
-    asyncio.run(converse_on_all())
-    return [answers[index] for index in range(len(bodies))]
+    asyncio.run(side_by_side())
+    return [answers[index] for index in sorted(answers)]
 
 
 def cpu_ms(*processes: Process) -> float:

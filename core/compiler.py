@@ -38,6 +38,11 @@ def inner(function: Function) -> Function:
     return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
+def elementwise(function: Function) -> Function:
+    """For the body of a loop, which vectorises only if it is inlined."""
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     """A power cut leaves empty files, and a full disk takes none. Either costs only a compilation."""
 

@@ -108,3 +108,9 @@ def compressible_angle_bound(x: Floats, k: int, excess: float, tolerance: float)
     best = np.zeros_like(x)
     best[largest] = x[largest]
     return 2 * angular_distance(x, best) + excess + tolerance
+
+
+def stein_risk(view: Floats, noise: float, means: Floats, variances: Floats) -> float:
+    """Stein's unbiased estimate of ‖x̂ − x‖² (1981): ‖r̂ − x̂‖² − nτr + 2τr·div x̂, where τr·div x̂ = Σ τx."""
+    residual = view - means
+    return float(residual @ residual) - len(view) * noise + 2 * float(variances.sum())

@@ -21,7 +21,7 @@ from core.linear_maps.system import System
 from core.options import Options
 from core.results import Notice
 from core.steps import Steps, as_part
-from onebit_protocol.folds import MOST_FOLDS
+from onebit_protocol.folds import MOST_FOLDS, finest_step
 
 Lengths: TypeAlias = Iterable[System]
 """The same generator and seed at other values of n, likeliest first, each built only when it is reached."""
@@ -80,11 +80,8 @@ class Evidence:
 
     @property
     def finest_step_in_errors(self) -> float:
-        return (
-            float(2.0 ** (2 - self.options.folds) * 10 ** (self.fit.belief.snr_db / 20))
-            if self.fit.belief
-            else 0.0
-        )
+        belief = self.fit.belief
+        return finest_step(self.options.folds) * 10 ** (belief.snr_db / 20) if belief else 0.0
 
     @property
     def is_stalled(self) -> bool:

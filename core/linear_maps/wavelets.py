@@ -12,8 +12,9 @@ f32 = np.float32
 def analyse(filters: Floats, levels: int, signal: Floats) -> Floats:
     """`filters` are the low-pass and the high-pass one, in the order in which they meet the samples."""
     n, taps = len(signal), filters.shape[1]
-    out, rest, phases = np.zeros(n, f32), signal.copy(), np.empty((2, n // 2 + taps), f32)
-    stop, spare = n, n >> levels
+    out, rest = np.empty(n, f32), signal.copy()
+    even, odd = np.empty(n // 2 + taps, f32), np.empty(n // 2 + taps, f32)
+    padded, stop, spare = np.empty(n + taps, f32), n, n >> levels
     for level in range(levels):
         spare += (n >> level) & 1
     for level in range(levels):
@@ -22,15 +23,12 @@ def analyse(filters: Floats, levels: int, signal: Floats) -> Floats:
             spare -= 1
             out[spare] = rest[2 * half]
         # The even and the odd samples apart, and wrapped round, make each tap one pass of unit stride.
-        at = (1 - taps // 2) % (2 * half)
-        for k in range(2 * half + taps):
-            phases[k & 1, k >> 1], at = rest[at], at + 1 if at + 1 < 2 * half else 0
-        smooth, detail, stop = rest[:half], out[stop - half : stop], stop - half
-        smooth[:] = 0
-        for tap in range(0, taps, 2):
-            even, odd = phases[0, tap // 2 :], phases[1, tap // 2 :]
-            _add_two(smooth, filters[0, tap], even, filters[0, tap + 1], odd)
-            _add_two(detail, filters[1, tap], even, filters[1, tap + 1], odd)
+        _wrap_round(rest[: 2 * half], taps // 2 - 1, padded[: 2 * half + taps])
+        for k in range(half + taps // 2):
+            even[k], odd[k] = padded[2 * k], padded[2 * k + 1]
+        _filter(filters[0, ::2], even, filters[0, 1::2], odd, rest[:half])
+        _filter(filters[1, ::2], even, filters[1, 1::2], odd, out[stop - half : stop])
+        stop -= half
     for j in range(n >> levels):
         out[j] = rest[j]
     return out
@@ -40,30 +38,47 @@ def analyse(filters: Floats, levels: int, signal: Floats) -> Floats:
 def synthesise(filters: Floats, levels: int, coefficients: Floats) -> Floats:
     """The transpose of `analyse`."""
     n, taps, spare = len(coefficients), filters.shape[1], len(coefficients) >> levels
-    out, padded, phases = coefficients.copy(), np.empty((2, n // 2 + taps), f32), np.empty((2, n // 2), f32)
+    out, mixed, even, odd = (
+        coefficients.copy(),
+        np.empty(n, f32),
+        np.empty(n // 2, f32),
+        np.empty(n // 2, f32),
+    )
+    smooth, detail = np.empty(n // 2 + taps, f32), np.empty(n // 2 + taps, f32)
     start, back = spare, taps // 2 - 1
     for level in range(levels):
         start += (n >> level) & 1
     for level in range(levels - 1, -1, -1):
         half = n >> (level + 1)
-        at = -back % half
-        for k in range(half + back):
-            padded[0, k], padded[1, k], at = out[at], coefficients[start + at], at + 1 if at + 1 < half else 0
-        for parity in range(2):
-            phase = phases[parity, :half]
-            phase[:] = 0
-            for tap in range(parity, taps, 2):
-                shift = back - tap // 2
-                _add_two(phase, filters[0, tap], padded[0, shift:], filters[1, tap], padded[1, shift:])
-        at, start = -back % (2 * half), start + half
-        for k in range(2 * half):
-            out[at], at = phases[k & 1, k >> 1], at + 1 if at + 1 < 2 * half else 0
+        _wrap_round(out[:half], back, smooth[: half + back])
+        _wrap_round(coefficients[start : start + half], back, detail[: half + back])
+        _filter(filters[0, -2::-2], smooth, filters[1, -2::-2], detail, even[:half])
+        _filter(filters[0, ::-2], smooth, filters[1, ::-2], detail, odd[:half])
+        for k in range(half):
+            mixed[2 * k], mixed[2 * k + 1] = even[k], odd[k]
+        _wrap_round(mixed[: 2 * half], -back % (2 * half), out[: 2 * half])
+        start += half
         if (n >> level) & 1:
             out[2 * half], spare = coefficients[spare], spare + 1
     return out
 
 
 @inner
-def _add_two(total: Floats, first_weight: f32, first: Floats, second_weight: f32, second: Floats) -> None:
-    for j in range(len(total)):
-        total[j] += first_weight * first[j] + second_weight * second[j]
+def _wrap_round(period: Floats, shift: int, out: Floats) -> None:
+    """out[k] = period[k − shift], periodically, copied in runs."""
+    done, at = 0, -shift % len(period)
+    while done < len(out):
+        source, target = period[at:], out[done:]
+        for k in range(min(len(source), len(target))):
+            target[k] = source[k]
+        done, at = done + len(source), 0
+
+
+@inner
+def _filter(first_taps: Floats, first: Floats, second_taps: Floats, second: Floats, out: Floats) -> None:
+    """The sum of two correlations. An unsigned index spares the test for a negative one, and so vectorises."""
+    out[:] = 0
+    for tap in range(len(first_taps)):
+        a, b = first_taps[tap], second_taps[tap]
+        for j in range(len(out)):
+            out[j] += a * first[np.uint64(j + tap)] + b * second[np.uint64(j + tap)]

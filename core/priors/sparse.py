@@ -16,6 +16,7 @@ import numpy as np
 from core.arrays import Floats
 from core.compiler import inner, kernel
 from core.elementary import exp, f32
+from core.theory import stein_risk
 
 _PLAIN_DOUBT, _PLAIN_DENSITY, _MOST_DOUBT = 0.12, 0.05, 0.15
 """Tuned. Doubt is Σ π(1 − π) over the number that are active: small if the signal is truly sparse."""
@@ -41,11 +42,16 @@ class SparsePrior:
         return self._doubt() < _PLAIN_DOUBT and self.density < _PLAIN_DENSITY
 
     def may_suit(self, view: Floats, noise: float) -> bool:
-        """Judged on the view that another prior ended with, for a small part of the cost of a solve."""
+        """Whether a view looks sparse, for a small part of the cost of a solve."""
+        return self._tried_on(view, noise)[0]._doubt() < _MOST_DOUBT
+
+    def risk_on(self, view: Floats, noise: float) -> float:
+        """Of this denoiser, once it has learned from the view."""
+        return stein_risk(view, noise, *self._tried_on(view, noise)[1])
+
+    def _tried_on(self, view: Floats, noise: float) -> tuple["SparsePrior", tuple[Floats, Floats]]:
         trial = SparsePrior(len(view), self.density * len(view))
-        for _ in range(_TRIAL_STEPS):
-            trial.denoise(view, noise)
-        return trial._doubt() < _MOST_DOUBT
+        return trial, [trial.denoise(view, noise) for _ in range(_TRIAL_STEPS)][-1]
 
     def _doubt(self) -> float:
         return float(self.activity @ (1 - self.activity)) / (self.density * len(self.activity))

@@ -17,7 +17,7 @@ from functools import lru_cache
 import numpy as np
 
 from core.arrays import Floats, Indices
-from core.compiler import inner, kernel
+from core.compiler import elementwise, inner, kernel
 from core.elementary import exp, f32, log
 
 _HALF_WIDTHS = (1, 3, 10, 40, 200)
@@ -35,6 +35,10 @@ _PROBE_STEP = 0.02
 """In standard deviations of the noise: small beside those, and large beside float32's rounding."""
 _RUN, _CLEARLY = 16, 6.0
 """Coefficients in a group, and standard errors of the F ratio between groups that show clustering."""
+_PARTS, _LOUD = 32, 3.5
+"""Chance lifts one of the 60 stretches by this many standard errors in about one view of 30."""
+_STRETCHES = np.vstack([np.repeat(np.eye(k), _PARTS // k, 1) * k / (k - 1) ** 0.5 for k in (4, 8, 16, 32)])
+"""Each row sums a quarter, an eighth, … of the parts, and divides by that sum's share of the deviation."""
 
 
 class SpectrumPrior:
@@ -86,6 +90,16 @@ def is_clustered(view: Floats) -> bool:
     if len(runs) < 8:
         return False
     return bool(_RUN * runs.mean(axis=1).var() > runs.var() * (1 + _CLEARLY * (2 / len(runs)) ** 0.5))
+
+
+def has_a_loud_band(view: Floats) -> bool:
+    """Whether, in a view with unit noise, some stretch of the coefficients is clearly louder than the rest."""
+    levels = np.minimum(np.abs(view[: len(view) // _PARTS * _PARTS]), 2)  # so that spikes count for little
+    if not len(levels):
+        return False
+    levels -= levels.mean()
+    totals = _STRETCHES @ levels.reshape(_PARTS, -1).sum(axis=1)
+    return bool(totals.max() > _LOUD * np.sqrt(levels @ levels))
 
 
 @lru_cache(maxsize=4)
@@ -202,25 +216,15 @@ def _describe(energies: Floats, bands: Indices, features: Floats) -> None:
         sums[j + 1] = running
     for band in range(len(bands) - 1):
         start, stop = bands[band], bands[band + 1]
-        for k in range(stop - start + 2 * widest + 1):  # so that a window may hang over its band's ends
-            padded[k] = sums[min(max(start + k - widest, start), stop)]
+        own = padded[widest:]  # so that a window may hang over its band's ends
+        padded[:widest], own[stop - start : stop - start + widest + 1] = sums[start], sums[stop]
+        for k in range(stop - start):
+            own[k] = sums[np.uint64(start + k)]
         for row in range(len(_HALF_WIDTHS)):
             _average_around(padded, _HALF_WIDTHS[row], features[row, start:stop])
-        for k in range(stop - start):
-            # Within their levels, the parent of detail k is k // 2, and its children are 2k and 2k + 1.
-            total, count = 0.0, 0
-            if band >= 2:
-                low, high = (
-                    bands[band - 1] + max(0, (k - 1) >> 1),
-                    min(start, bands[band - 1] + ((k + 3) >> 1)),
-                )
-                total, count = sums[high] - sums[low], high - low
-            if band >= 1 and stop < n:
-                low, high = stop + max(0, 2 * k - 1), min(bands[band + 2], stop + 2 * k + 3)
-                total, count = total + (sums[high] - sums[low]), count + high - low
-            features[_NEIGHBOURHOODS - 1, start + k] = (
-                f32(total) / f32(count) if count else features[1, start + k]
-            )
+        _average_relatives(
+            sums, bands, band, features[1, start:stop], features[_NEIGHBOURHOODS - 1, start:stop]
+        )
     for row in range(_NEIGHBOURHOODS + 1):
         feature = features[row]
         for j in range(n):
@@ -235,3 +239,22 @@ def _average_around(sums: Floats, half: int, out: Floats) -> None:
     for j in range(len(out)):
         count = min(f32(np.int32(j)), f32(half)) + min(last - f32(np.int32(j)), f32(half))
         out[j] = f32((high[j] - after[j]) + (before[j] - low[j])) / count if count else f32(1)
+
+
+@inner
+def _average_relatives(sums: Floats, bands: Indices, band: int, otherwise: Floats, out: Floats) -> None:
+    """Within their levels, the parent of detail k is k // 2, and its children are 2k and 2k + 1."""
+    above = sums[bands[band - 1] : bands[band] + 1] if band >= 2 else sums[:1]
+    below = sums[bands[band + 1] : bands[band + 2] + 1] if 1 <= band < len(bands) - 2 else sums[:1]
+    for k in range(len(out)):
+        parents, parent_count = _window(above, (k - 1) >> 1, (k + 3) >> 1)
+        children, child_count = _window(below, 2 * k - 1, 2 * k + 3)
+        count = parent_count + child_count
+        out[k] = f32(parents + children) / f32(count) if count else otherwise[k]
+
+
+@elementwise
+def _window(sums: Floats, low: int, high: int) -> tuple[float, int]:
+    """The total and the number of those entries from `low` to `high` that exist."""
+    low, high = min(max(low, 0), len(sums) - 1), min(high, len(sums) - 1)
+    return sums[np.uint64(high)] - sums[np.uint64(low)], high - low

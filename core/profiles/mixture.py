@@ -38,7 +38,7 @@ class Mixture:
                         f"the profile has format {version}, and this release reads only 1"
                     )
                 names = "weights", "means", "axes", "variances"
-                arrays = {name: file[name].astype(np.float32, casting="same_kind") for name in names}
+                arrays = {name: file[name].astype(np.float32, "C", "same_kind") for name in names}
                 mixture = cls(**arrays, rms=float(file["rms"]))
                 mixture._check()
         except InvalidInputError:

@@ -5,22 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Signs
+from core.arrays import Floats, Signs
 from core.bit_rules import BitRule
-from core.bits import plain_rows
 from core.decoders.bayes.couplings import Coupling, make_coupling
 from core.decoders.bayes.covariance import CovarianceCoupling
 from core.decoders.bayes.iterative import IterativeCoupling
-from core.decoders.bayes.passing import EXPECTED, ONLY_IF_SEEN, Noise, Posterior
+from core.decoders.bayes.passing import EXPECTED, FIRST_CHANNEL, ONLY_IF_SEEN, Noise, Posterior
 from core.linear_maps.system import System
 from core.options import Options
 from core.priors import GROUP_SPARSE, RELEVANCE, Candidate, Prior, candidates
 from core.priors.baseline import OnBaseline
-from core.priors.spectrum import is_clustered
+from core.priors.sparse import SparsePrior
+from core.priors.spectrum import has_a_loud_band
+from core.theory import stein_risk
+from onebit_protocol.folds import finest_step
 
 _CHEAP_WORK = 1 << 26
 """Products in an iteration, up to which a full covariance takes milliseconds, and gains up to 2 dB."""
 _TIE_NATS = 5.0
+_CLEARLY_WORSE = 0.3
+"""A lead in risk, as a share of Σ τx, that the sparse prior does not make up in a run of its own. Tuned."""
+_STALLED = 1.5
+"""Errors in the finest step of the folds, below which its rows say next to nothing."""
 _OVERFITTED = Noise(least=3.0)
 """Sparse Bayesian learning fits its variances to the very bits that it then predicts. This charges for that,
 so that its evidence can be compared. Tuned, on tones and directions off the grid."""
@@ -42,6 +48,7 @@ class Run(NamedTuple):
     prior: Prior
     posterior: Posterior
     baseline: OnBaseline | None
+    coupling: Coupling
 
     @property
     def score(self) -> float:
@@ -51,9 +58,8 @@ class Run(NamedTuple):
 
 
 def attempts(system: System, y: Signs, options: Options, rule: BitRule) -> list[Attempt]:
-    """The sparse prior goes first, unless the bits already look like a recording's."""
-    signs = (plain_rows(y) if options.folds else y).astype(np.float32)
-    is_recording = is_clustered(system.adjoint(signs) / math.sqrt(max(float(signs @ signs), 1)))
+    """The sparse prior goes first, unless the signal looks like a recording."""
+    is_recording = has_a_loud_band(_first_view(system, y, rule))
     sparse, *others = candidates(system.basis, options)
     order = [*others, sparse] if is_recording else [sparse, *others]
     plain = [Attempt(each) for each in order]
@@ -67,3 +73,26 @@ def attempts(system: System, y: Signs, options: Options, rule: BitRule) -> list[
     # A full covariance usually does better, but now and then stalls, so the cheap way is tried too.
     after = 1 + order.index(sparse)
     return [*plain[:after], Attempt(GROUP_SPARSE, True, EXPECTED), *plain[after:]]
+
+
+def _first_view(system: System, y: Signs, rule: BitRule) -> Floats:
+    """Aᵀŝ before anything is known, with unit noise. Folded rows count for as much as they then say."""
+    slopes = rule.reply(y, np.zeros(len(y), np.float32), 1.0, FIRST_CHANNEL).slopes
+    return system.adjoint(slopes) / (float(np.linalg.norm(slopes)) + 1e-30)
+
+
+def rules_out(run: Run, sparse: SparsePrior, folds: int) -> bool:
+    """Whether the sparse prior need not be run, judged on the view that another prior ended with.
+
+    By state evolution, a denoiser that is worse at one fixed point cannot get past it. A run that has
+    stalled among the folds is no witness, since it has read some rows in the wrong cell.
+    """
+    posterior = run.posterior
+    if not (posterior.view and posterior.prediction):
+        return False
+    if folds and finest_step(folds) < _STALLED * math.sqrt(posterior.prediction[1] + posterior.channel.noise):
+        return False
+    view, noise = posterior.view
+    rest = view - run.baseline.level * run.baseline.constant if run.baseline else view
+    lead = sparse.risk_on(rest, noise) - stein_risk(view, noise, posterior.means, posterior.variances)
+    return lead > _CLEARLY_WORSE * float(posterior.variances.sum())

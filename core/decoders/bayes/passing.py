@@ -20,7 +20,7 @@ _PATIENCE, _CLIMBING_PATIENCE = 8, 12
 _FASTEST_CLIMB = 2.5
 """The most by which τp may fall in an iteration. Tuned: once τp is below the true error, a fine folded row
 is read in the wrong cell."""
-_FIRST_FLIP_RATE = 0.02
+FIRST_CHANNEL = Channel(flip_rate=0.02, noise=0.0)
 """Any small rate will do, since it is learned. Above zero, no one bit can overrule the rest."""
 _RARE_FLIP_RATE = 1e-4
 """Where noise is expected, so that flips do not take its place."""
@@ -79,15 +79,23 @@ def pass_messages(
     allows_noise: bool = True,
     coupling: Coupling | None = None,
     noise: Noise = ONLY_IF_SEEN,
+    start: Posterior | None = None,
 ) -> Generator[None, None, Posterior]:
-    """Iterates until ‖Δx̂‖² < tolerance · Σ τx, or the evidence stops rising. Yields after each iteration."""
+    """Iterates until ‖Δx̂‖² < tolerance · Σ τx, or the evidence stops rising. Yields after each iteration.
+
+    A `start` is where another prior ended, with this same `coupling`.
+    """
     patience = _CLIMBING_PATIENCE if rule.climbs else _PATIENCE
     coupling = coupling or make_coupling(system)
     means = np.zeros(system.n, np.float32)
     prediction: tuple[Floats, float] = np.zeros(coupling.rows, np.float32), 1.0
-    channel = Channel(_RARE_FLIP_RATE if noise.first else _FIRST_FLIP_RATE, noise.first)
+    channel = Channel(_RARE_FLIP_RATE, noise.first) if noise.first else FIRST_CHANNEL
+    if start and start.prediction:
+        means, prediction, channel = start.means, start.prediction, start.channel
     answer = rule.reply(y, *prediction, channel)
-    best = now = Posterior(means, means + 1 / system.n, answer.learned, -math.inf, 0, "max_iterations")
+    best = now = Posterior(
+        means, np.full_like(means, 1 / system.n), answer.learned, -math.inf, 0, "max_iterations"
+    )
     for iteration in range(1, most_iterations + 1):
         r, tau_r = coupling.view(answer)
         means, variances = prior.denoise(r, tau_r)

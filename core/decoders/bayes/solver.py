@@ -3,6 +3,7 @@
 import math
 from collections.abc import Generator
 from dataclasses import replace
+from operator import attrgetter
 from typing import cast
 
 import numpy as np
@@ -13,7 +14,7 @@ from core.bit_rules.sign import SIGN
 from core.decoders import Fit
 from core.decoders.bayes.belief import believe
 from core.decoders.bayes.calibration import share_in_the_signal
-from core.decoders.bayes.choice import Attempt, Run, attempts
+from core.decoders.bayes.choice import Attempt, Run, attempts, rules_out
 from core.decoders.bayes.passing import pass_messages
 from core.decoders.bayes.refinement import refine
 from core.linear_maps.system import System
@@ -30,25 +31,28 @@ _CLEAR = 3.0
 """Standard deviations from zero at which a coefficient is listed in the support."""
 
 
+_score = attrgetter("score")
+
+
 def solve(system: System, y: Signs, options: Options, rule: BitRule = SIGN) -> Steps[Fit]:
     runs: list[Run] = []
     iterations = 0
     for index, attempt in enumerate(tried := attempts(system, y, options, rule)):
         prior = attempt.candidate.make(system.basis, options)
-        if attempt.candidate is SPARSE and runs and not system.is_coherent:
-            view = runs[0].posterior.view
-            if view and not cast(SparsePrior, prior).may_suit(*view):
-                continue
+        is_second_guess = attempt.candidate is SPARSE and runs and not system.is_coherent
+        if is_second_guess and rules_out(max(runs, key=_score), cast(SparsePrior, prior), options.folds):
+            continue
         # No prior takes the share of those after it, in case it is the wrong one.
         most = math.ceil((options.max_iterations - iterations) / (len(tried) - index))
-        passes = _run(system, y, attempt, prior, most, rule)
+        start = max(runs, key=_score, default=None) if attempt.candidate is PROFILE else None
+        passes = _run(system, y, attempt, prior, most, rule, start)
         runs.append(run := (yield from with_progress(passes, index / len(tried), (index + 1) / len(tried))))
         iterations += run.posterior.iterations
         is_last = not any(each.has_covariance for each in tried[index + 1 :])
         if (is_last and _leaves_no_doubt(run)) or iterations == options.max_iterations:
             break
     sound = [run for run in runs if not _is_reversed(system, y, run, rule)] or runs
-    best = max(sound, key=lambda run: run.score)
+    best = max(sound, key=_score)
     if best.attempt.candidate is SPARSE:
         refined = refine(system, y, best.posterior, cast(SparsePrior, best.prior), best.baseline, rule)
         best = best._replace(posterior=refined)
@@ -60,7 +64,13 @@ def solve(system: System, y: Signs, options: Options, rule: BitRule = SIGN) -> S
 
 
 def _run(
-    system: System, y: Signs, attempt: Attempt, prior: Prior, most: int, rule: BitRule
+    system: System,
+    y: Signs,
+    attempt: Attempt,
+    prior: Prior,
+    most: int,
+    rule: BitRule,
+    start: Run | None = None,
 ) -> Generator[None, None, Run]:
     candidate = attempt.candidate
     constant = None if candidate in (PROFILE, RELEVANCE) else constant_in(system.basis)
@@ -74,14 +84,29 @@ def _run(
     )
     # A folded row counts only once τp + σ² < (1.1Δ)². With a sparse prior, a learned σ² stays above that.
     allows_noise = not (rule.climbs and candidate.has_zeros)
-    enough, coupling = int(min(most, candidate.enough[rule.climbs])), attempt.coupling(system)
+    enough = int(min(most, candidate.enough[rule.climbs]))
+    start = (
+        start
+        if start and start.posterior.stop_reason == "converged" and not start.attempt.has_covariance
+        else None
+    )
+    coupling = start.coupling if start else attempt.coupling(system)
     posterior = yield from pass_messages(
-        system, y, baseline or prior, enough, tolerance, rule, allows_noise, coupling, attempt.noise
+        system,
+        y,
+        baseline or prior,
+        enough,
+        tolerance,
+        rule,
+        allows_noise,
+        coupling,
+        attempt.noise,
+        start and start.posterior,
     )
     if enough < most and posterior.stop_reason == "max_iterations":
         posterior = replace(posterior, stop_reason="converged")
     errors = coupling.errors(posterior.means, posterior.variances)
-    return Run(attempt, prior, replace(posterior, variances=errors), baseline)
+    return Run(attempt, prior, replace(posterior, variances=errors), baseline, coupling)
 
 
 def _leaves_no_doubt(run: Run) -> bool:
