@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from itertools import count
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from benchmarks.clients import converse_on_all, jobs_for, send_all, signal_of, spell_request
 from benchmarks.report import timed
+from core.simulation import sparse_signal
 from core.theory import snr_db
 from onebit import measure_all
 from onebit.library.batches import batch_request
@@ -17,8 +18,8 @@ from tests.support.cluster import Cluster, eventually
 from tests.support.frames import npy, results, solve
 from tests.support.signals import ecg
 
-_DEVICES, _FRAMES_A_DEVICE, _SMALL = 32, 100, {"n": 64, "m": 128, "generator": "hadamard", "basis": "dct"}
-_JOBS, _CONNECTIONS = 1500, 8
+_DEVICES, _FRAMES_A_DEVICE, _JOBS, _CONNECTIONS = 32, 50, 1000, 8
+_SMALL = {"n": 128, "m": 512, "seed": 1, "generator": "philox"}
 
 
 class Measured(NamedTuple):
@@ -31,7 +32,7 @@ class Measured(NamedTuple):
         return 1000 * self.frames / self.ms
 
 
-def folded_batch(cluster: Cluster, frames: int = 1000, **settings: object) -> Measured:
+def folded_batch(cluster: Cluster, frames: int = 600, **settings: object) -> Measured:
     """From the upload to the downloaded array."""
     signals, request = _folded_ecgs(frames)
 
@@ -43,16 +44,16 @@ def folded_batch(cluster: Cluster, frames: int = 1000, **settings: object) -> Me
     return Measured(frames, took, _mean_snr_db(signals, rows))
 
 
-def profiled_batch(cluster: Cluster, frames: int = 500) -> Measured:
+def profiled_batch(cluster: Cluster, frames: int = 300) -> Measured:
     examples = npy(np.tile(ecg()[::-1] + ecg(), 8))  # like the frames, and yet none of them
     profile = cluster.http.post("/v1/profiles?wait=60", content=examples).json()
     return folded_batch(cluster, frames, profile_id=profile["id"])
 
 
-def many_devices(cluster: Cluster, frames: int = _DEVICES * _FRAMES_A_DEVICE) -> Measured:
+def many_devices(cluster: Cluster, frames: int = _DEVICES * _FRAMES_A_DEVICE, **settings: object) -> Measured:
     """Each device has a connection, and sends its next frame once the last is accepted."""
-    signals, measured = _small_frames()
-    body, numbers = {"name": "small", "sample_rate": 360, "settings": _SMALL | {"seed": 1}}, count()
+    signals, measured = _small_frames(is_sparse="sparsity" in settings)
+    body, numbers = {"name": "small", "sample_rate": 360, "settings": _SMALL | settings}, count()
     devices = [cluster.http.post("/v1/devices", json=body).json() for _ in range(_DEVICES)]
     connections = [
         [
@@ -87,13 +88,14 @@ def single_jobs(cluster: Cluster, frames: int = _JOBS) -> Measured:
 LOADS: dict[str, Callable[..., Measured]] = {
     "a batch of folded ECG frames": folded_batch,
     "the same with a profile": profiled_batch,
-    f"small frames from {_DEVICES} devices": many_devices,
+    f"small frames from {_DEVICES} devices, BIHT": partial(many_devices, sparsity=3),
+    f"small frames from {_DEVICES} devices, bayes": partial(many_devices, basis="sym4"),
     "single BIHT jobs": single_jobs,
 }
 
 
 def _upload_path(device: dict, sequence: int, frame) -> str:
-    query = f"boot=a&sequence={sequence}&norm={frame.norm}&offset={frame.offset}"
+    query = f"boot=a&sequence={sequence}&norm={frame.norm}&offset={frame.offset or 0}"
     return f"/v1/devices/{device['id']}/frames?{query}"
 
 
@@ -109,9 +111,12 @@ def _folded_ecgs(frames: int) -> tuple[np.ndarray, dict]:
 
 
 @cache
-def _small_frames() -> tuple[np.ndarray, list]:
-    signals = np.array([np.roll(ecg(), -10 * index)[: _SMALL["n"]] for index in range(_FRAMES_A_DEVICE)])
-    return signals, measure_all(signals, _SMALL["m"], 1, generator="hadamard")
+def _small_frames(is_sparse: bool) -> tuple[np.ndarray, list]:
+    rng, n = np.random.default_rng(0), _SMALL["n"]
+    signals = np.array(
+        [sparse_signal(rng, n, 3) if is_sparse else np.roll(ecg(), -20 * i)[:n] for i in range(_FRAMES_A_DEVICE)]
+    )
+    return signals, measure_all(signals, _SMALL["m"], 1, remove_mean=not is_sparse)
 
 
 @cache

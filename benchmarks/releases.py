@@ -3,56 +3,74 @@
 import json
 import sys
 import tempfile
+from contextlib import ExitStack
 
 import numpy as np
-import pywt.data
 
-from benchmarks.clients import batch_of, jobs_for, running, send_all
+from benchmarks.clients import cpu_ms, running
+from benchmarks.loads import LOADS
 from benchmarks.report import print_table, timed
-from onebit import measure_all
-from onebit.library.batches import batch_request
-from tests.support.cluster import ONEBIT, clean_environment
-from tests.support.frames import results, solve
+from tests.support.cluster import ONEBIT, Cluster, clean_environment
 from tests.support.releases import RELEASES, TODAY, install
 from tests.support.tools import run
 
-_ROUNDS, _PACKAGES = 3, ("app", "core", "onebit", "worker")
-_SOLVES = """
+_ROUNDS, _PACKAGES, _WARMING_FRAMES = 3, ("app", "core", "onebit", "worker"), 64
+_DECODING_AGAIN = """
 import json, time
-import numpy as np, pywt.data
-from threadpoolctl import threadpool_limits
-from core.simulation import draw_trial, sparse_signal
-from worker.warmup import warm_up
+import numpy as np
+from core.simulation import sparse_signal
+from core.theory import snr_db
+from onebit import decode, measure
 
-threadpool_limits(1)
-warm_up()
-ecg, found = pywt.data.ecg() - pywt.data.ecg().mean(), {}
-for name, m, link, options in (
-    ("biht, m = 2000", 2000, {}, {"algorithm": "biht", "sparsity": 10}),
-    ("bayes, m = 500", 500, {}, {}),
-    ("bayes, m = 1000", 1000, {}, {}),
-    ("bayes, m = 1000, 5% flipped", 1000, {"flips": 0.05}, {}),
-    ("bayes, ECG", 2048, {"generator": "hadamard", "basis": "sym8"}, {}),
-):
-    rng, rows = np.random.default_rng(m), []
-    for _ in range(200):
-        trial = draw_trial(rng, ecg if "ECG" in name else sparse_signal(rng, 1000, 10), m, **link)
-        began = time.perf_counter()
-        rows.append([trial.snr_db(**options), 1000 * (time.perf_counter() - began)])
-    found[f"{name}: mean dB"], found[f"{name}: median ms"] = np.mean(rows, 0)[0], np.median(rows, 0)[1]
-    found[f"{name}: mean ms"] = np.mean(rows, 0)[1]
-print(json.dumps(found))
+rng, rows = np.random.default_rng(0), []
+matrix = rng.standard_normal((2000, 1000))
+for _ in range(101):
+    frame = measure(x := sparse_signal(rng, 1000, 10), matrix=matrix, remove_mean=False)
+    began = time.perf_counter()
+    estimate = decode(frame, matrix=matrix, sparsity=10).estimate
+    rows.append([time.perf_counter() - began, snr_db(x, np.asarray(estimate))])
+seconds, db = np.mean(rows[1:], axis=0)
+print(json.dumps([1 / seconds, db]))
 """
 
 
-def beside_the_release() -> None:
-    packages = install(RELEASES[-1]), TODAY
-    rounds = [[_solves(package) | _over_http(package) for package in packages] for _ in range(_ROUNDS)]
+def beside_the_release(names: tuple[str, ...] = tuple(LOADS)) -> None:
+    """Both services stay up, so that the two sides of a round follow each other within seconds."""
+    packages, rounds = (install(RELEASES[-1]), TODAY), {}
+    with ExitStack() as stack:
+        clusters = [
+            stack.enter_context(running(workers=[2], environment=each.environment, rate_limit=1e6))
+            for each in packages
+        ]
+        for name in names:
+            for cluster in clusters:
+                LOADS[name](cluster, _WARMING_FRAMES)
+            rounds[name] = np.array([[_loaded(each, name) for each in clusters] for _ in range(_ROUNDS)])
+    in_process = np.array([list(map(_decoding_again, packages)) for _ in range(_ROUNDS)])
     rows = []
-    for name in rounds[0][0]:
-        then, now = np.median([[figures[name] for figures in pair] for pair in rounds], axis=0)
-        rows.append([name, f"{then:.4g}", f"{now:.4g}", f"{now / then:.2f}"])
-    print_table([f"median of {_ROUNDS} rounds", RELEASES[-1], "today", "ratio"], rows)
+    for name, figures in (rounds | {"in process, `decode` again on one's own matrix": in_process}).items():
+        (then, then_db, *_), (now, now_db, *_) = np.median(figures, axis=0)
+        ratio = np.median(figures[:, 1, 0] / figures[:, 0, 0])
+        rows.append([name, round(then), round(now), f"{ratio:.2f}", f"{now_db - then_db:+.2f}"])
+    print_table([f"frames a second, median of {_ROUNDS} rounds", RELEASES[-1], "today", "ratio", "dB"], rows)
+    print_table(
+        [f"ms of CPU for each frame, {RELEASES[-1]} → today", "API", "workers", "Redis"],
+        (
+            [name, *(f"{then:.2f} → {now:.2f}" for then, now in np.median(figures, axis=0).T[2:])]
+            for name, figures in rounds.items()
+        ),
+    )
+
+
+def _loaded(cluster: Cluster, name: str) -> list[float]:
+    parts = cluster.api, cluster.workers[0], cluster.redis
+    before, measured = np.array(list(map(cpu_ms, parts))), LOADS[name](cluster)
+    return [measured.rate, measured.snr_db, *(list(map(cpu_ms, parts)) - before) / measured.frames]
+
+
+def _decoding_again(package) -> list[float]:
+    with tempfile.TemporaryDirectory() as folder:
+        return json.loads(package.python("-c", _DECODING_AGAIN, cwd=folder))
 
 
 def first_demo() -> None:
@@ -72,32 +90,3 @@ def first_demo() -> None:
         ["with nothing compiled", RELEASES[-1], "today", "ratio"],
         [["seconds", then, now, f"{now / then:.2f}"]],
     )
-
-
-def _solves(package) -> dict[str, float]:
-    with tempfile.TemporaryDirectory() as folder:
-        return json.loads(package.python("-c", _SOLVES, cwd=folder))
-
-
-def _over_http(package) -> dict[str, float]:
-    ecgs = [np.roll(pywt.data.ecg(), shift) for shift in range(1000)]
-    batches = {
-        "biht frames a second, in a batch": batch_of(3000),
-        "ECG frames a second, in a batch": batch_request(
-            measure_all(ecgs, 2048, 1, generator="hadamard"), basis="sym8"
-        ),
-    }
-    with running(workers=[2], environment=package.environment) as cluster:
-        send_all(cluster.url, "/v1/jobs?wait=60", jobs_for(range(50)), 8)
-        answers, took = timed(send_all, cluster.url, "/v1/jobs?wait=60", jobs_for(range(50, 1550)), 8)
-        rates = {"single jobs a second": 1000 * len(answers) / took}
-        solves = [json.loads(answer.body)["result"]["timing"]["solve_ms"] for answer in answers]
-        rates["their median `solve_ms`"] = float(np.median(solves))
-        for name, request in batches.items():
-            rows, took = timed(
-                lambda r=request: results(
-                    cluster.http, solve(cluster.http, r, "/v1/batches")["id"], format="npy"
-                )
-            )
-            rates[name] = 1000 * len(rows) / took
-    return rates

@@ -103,7 +103,7 @@ def _runners() -> tuple[Runner, StandIn]:
 
 def _drain() -> None:
     with passing_over_outages():  # after one, the sweep rings again
-        _runners()[0].drain()
+        _runners()[0].answer_the_doorbell()
 
 
 def _prepare_pool_process(**_: object) -> None:

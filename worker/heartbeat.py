@@ -7,8 +7,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from worker.logs import logging_failures
+from worker.outcomes import Outcome
 from worker.store.connection import passing_over_outages
-from worker.store.queue.leases import Leases, Task
+from worker.store.queue.leases import Leases, Report, Task
 
 _BEAT_SECONDS = 0.25
 
@@ -28,10 +29,16 @@ class Tenure:
     settled: str | None = None
     """The basis that the task's samples call for."""
     began: float = field(default_factory=time.monotonic)
+    outcomes: list[Outcome] = field(default_factory=list)
+    seconds: list[float] = field(default_factory=list)
+    """What each of those took."""
 
     def clock(self) -> float:
-        """Seconds of its own since it was claimed."""
+        """Seconds of its own since it began."""
         return time.monotonic() - self.began - self.lent_seconds
+
+    def report(self) -> Report:
+        return Report(self.task, self.outcomes, self.seconds, self.charged_seconds, self.settled)
 
 
 class Heartbeat:
@@ -53,7 +60,7 @@ class Heartbeat:
             earlier = self._held.copy()
             time.sleep(_BEAT_SECONDS)
             # Most tasks end within a beat, and cost no renewal at all.
-            for tenure in (each for each in earlier if each in self._held):
+            for tenure in (each for each in earlier if each in self._held and not each.lost):
                 with logging_failures("a lease could not be renewed"), passing_over_outages():
                     used = 0.0 if tenure.is_lent else tenure.clock() - tenure.charged_seconds
                     tenure.charged_seconds += used

@@ -76,7 +76,7 @@ def _wrap_round(period: Floats, shift: int, out: Floats) -> None:
 
 @inner
 def _filter(first_taps: Floats, first: Floats, second_taps: Floats, second: Floats, out: Floats) -> None:
-    """The sum of two correlations. An unsigned index spares the test for a negative one, and so vectorises."""
+    """The sum of two correlations. An unsigned index needs no test of its sign, and so vectorises."""
     out[:] = 0
     for tap in range(len(first_taps)):
         a, b = first_taps[tap], second_taps[tap]

@@ -117,7 +117,7 @@ def _add_patches(
         for j in range(WIDTH):
             place[j] += tapers[patch, j] * first[j]
             variance += tapers[patch, j] * (within[j] + f32(_TEMPER) * max(second[j] - first[j] ** 2, f32(0)))
-        total += variance
+        total += float(variance)
     return total
 
 

@@ -93,7 +93,7 @@ def is_clustered(view: Floats) -> bool:
 
 
 def has_a_loud_band(view: Floats) -> bool:
-    """Whether, in a view with unit noise, some stretch of the coefficients is clearly louder than the rest."""
+    """Whether, in a view with unit noise, some stretch of coefficients is clearly louder than the rest."""
     levels = np.minimum(np.abs(view[: len(view) // _PARTS * _PARTS]), 2)  # so that spikes count for little
     if not len(levels):
         return False

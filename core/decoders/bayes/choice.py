@@ -16,14 +16,14 @@ from core.options import Options
 from core.priors import GROUP_SPARSE, RELEVANCE, Candidate, Prior, candidates
 from core.priors.baseline import OnBaseline
 from core.priors.sparse import SparsePrior
-from core.priors.spectrum import has_a_loud_band
+from core.priors.spectrum import has_a_loud_band, is_clustered
 from core.theory import stein_risk
 from onebit_protocol.folds import finest_step
 
 _CHEAP_WORK = 1 << 26
 """Products in an iteration, up to which a full covariance takes milliseconds, and gains up to 2 dB."""
 _TIE_NATS = 5.0
-_CLEARLY_WORSE = 0.3
+_CLEARLY_WORSE = 0.25
 """A lead in risk, as a share of Σ τx, that the sparse prior does not make up in a run of its own. Tuned."""
 _STALLED = 1.5
 """Errors in the finest step of the folds, below which its rows say next to nothing."""
@@ -59,7 +59,8 @@ class Run(NamedTuple):
 
 def attempts(system: System, y: Signs, options: Options, rule: BitRule) -> list[Attempt]:
     """The sparse prior goes first, unless the signal looks like a recording."""
-    is_recording = has_a_loud_band(_first_view(system, y, rule))
+    view = _first_view(system, y, rule)
+    is_recording = has_a_loud_band(view) or is_clustered(view)
     sparse, *others = candidates(system.basis, options)
     order = [*others, sparse] if is_recording else [sparse, *others]
     plain = [Attempt(each) for each in order]
@@ -95,4 +96,5 @@ def rules_out(run: Run, sparse: SparsePrior, folds: int) -> bool:
     view, noise = posterior.view
     rest = view - run.baseline.level * run.baseline.constant if run.baseline else view
     lead = sparse.risk_on(rest, noise) - stein_risk(view, noise, posterior.means, posterior.variances)
-    return lead > _CLEARLY_WORSE * float(posterior.variances.sum())
+    is_far_worse = lead > _CLEARLY_WORSE * float(posterior.variances.sum())
+    return is_far_worse or (lead > 0 and not sparse.may_suit(view, noise))

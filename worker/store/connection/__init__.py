@@ -2,14 +2,15 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from functools import cache, partial
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 from urllib.parse import quote, urlsplit
 
 import redis
 import redis.asyncio
 from redis.backoff import NoBackoff
+from redis.exceptions import NoScriptError
 
 from core.errors import InvalidInputError
 from worker.settings import Settings
@@ -18,6 +19,7 @@ from worker.store.connection.bulk import LARGE_BYTES, Bulk
 from worker.store.connection.outages import explain_outage
 from worker.store.connection.outages import is_outage as is_outage
 from worker.store.connection.outages import passing_over_outages as passing_over_outages
+from worker.store.connection.pipelining import Pipelining
 from worker.store.schema import script_source
 from worker.store.scripts import by_name
 
@@ -28,6 +30,15 @@ TIMEOUT_SECONDS = 2.0
 SLOWEST_BYTES_A_SECOND = 1 << 16
 _CONNECTIONS = 4
 _PAGE_BYTES = 4 << 20
+_FREQUENT, _LARGEST_PIPELINED = ("submit", "read"), 1 << 13
+"""The scripts that every frame needs, which are brief if their arguments are this small."""
+
+
+class _Call(NamedTuple):
+    sha: str
+    values: list[bytes]
+    timeouts: int
+    """How many there had been when it was made."""
 
 
 def redis_url(settings: Settings) -> str:
@@ -103,6 +114,7 @@ class Link:
         self.bulk = Bulk()
         self._free = asyncio.Semaphore(_CONNECTIONS)
         self._timeouts, self._settings = 0, settings
+        self._pipelining = Pipelining(self._send_together)
         self._script = cache(lambda name: self.client.register_script(script_source(name)))
 
     @asynccontextmanager
@@ -124,8 +136,13 @@ class Link:
     async def run(self, script: str, *binary: bytes, **arguments: Any) -> Any:
         values = [by_name(arguments), *binary]
         expected = arguments.get("ready_for", 0)
-        async with self.connection(sum(map(len, values)) + expected * (expected > SLOWEST_BYTES_A_SECOND)):
-            if not (needed := replicas.needed_for(script, self._settings)):
+        size = sum(map(len, values)) + expected * (expected > SLOWEST_BYTES_A_SECOND)
+        needed = replicas.needed_for(script, self._settings)
+        if script in _FREQUENT and size <= _LARGEST_PIPELINED and not needed:
+            with suppress(NoScriptError):  # the way below loads it
+                return await self._pipelining.call(_Call(self._script(script).sha, values, self._timeouts))
+        async with self.connection(size):
+            if not needed:
                 return await self._script(script)(args=values)
             await self._script(script)(
                 args=values, client=(pipeline := self.client.pipeline(transaction=False))
@@ -134,6 +151,19 @@ class Link:
                 raise_on_error=False
             )
             return replicas.checked(replies, needed)
+
+    async def _send_together(self, calls: Sequence[_Call]) -> list[Any]:
+        if calls[0].timeouts != self._timeouts:
+            raise explain_outage(redis.ConnectionError(), self._data_dir)
+        pipeline = self.client.pipeline(transaction=False)
+        for call in calls:
+            pipeline.evalsha(call.sha, 0, *call.values)
+        async with self.connection(sum(len(value) for call in calls for value in call.values)):
+            replies = await pipeline.execute(raise_on_error=False)
+        return [
+            explain_outage(each, self._data_dir) if isinstance(each, Exception) and is_outage(each) else each
+            for each in replies
+        ]
 
     async def set_the_clock(self) -> None:
         async with self.connection() as client:

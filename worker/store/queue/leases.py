@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import orjson
@@ -55,6 +55,17 @@ class Task:
         return Upload(FrameHeader.load(self.stored_frames[2 * index]), self.stored_frames[2 * index + 1])
 
 
+class Report(NamedTuple):
+    """What has been done of a task, which may be nothing."""
+
+    task: Task
+    outcomes: Sequence[Outcome]
+    seconds: Sequence[float]
+    charged: float = 0
+    """The part of those seconds that its owner has already been charged."""
+    settled: str | None = None
+
+
 class Leases:
     def __init__(self, settings: Settings) -> None:
         self._link = BlockingLink(settings)
@@ -65,7 +76,12 @@ class Leases:
         self, holder: str, takes: Takes, beside: str | None = None, instead_of: str | None = None
     ) -> Task | None:
         """Light work is claimed `beside` a task. If any is found, the task `instead_of` is handed back."""
-        return _task(self._run("claim", holder=holder, takes=takes, beside=beside, instead_of=instead_of))
+        reply = self._run("claim", holder=holder, takes=takes, beside=beside, instead_of=instead_of)
+        return _task(reply) if reply else None
+
+    def hears_a_ring(self, seconds: float) -> bool:
+        """Takes the doorbell's message, if one comes in that time."""
+        return self._client.brpop([DOORBELL_QUEUE], seconds) is not None
 
     def renew(self, holder: str, task: Task, progress: float, seconds: float = 0) -> bool:
         """False once the lease is lost: the work was cancelled or deleted, or given to another."""
@@ -84,26 +100,29 @@ class Leases:
         charged: float = 0,
         settled: str | None = None,
     ) -> tuple[bool, Task | None]:
-        """Store the outcomes of the task's first frames, and queue the rest again.
+        """`commit_all` for one task, and one to follow."""
+        report = Report(task, outcomes, seconds, charged, settled)
+        (stood,), following = self.commit_all(holder, [report], takes, beside)
+        return stood, next(iter(following), None)
 
-        Returns whether the lease still stood, and the next task, which rides along to save a trip.
+    def commit_all(
+        self, holder: str, reports: Sequence[Report], takes: Takes, beside: str | None = None, most: int = 1
+    ) -> tuple[list[bool], list[Task]]:
+        """Store the outcomes of each task's first frames, and queue the rest again.
+
+        Returns whether each lease still stood, and up to `most` next tasks, which ride along to save a trip.
         """
-        buckets = Counter(f"solve:{bisect_left(SOLVE_BUCKETS, each)}" for each in seconds)
-        counts = {**buckets, "solve:seconds": sum(seconds)}
-        parts = [part for outcome in outcomes for part in (outcome.summary, outcome.arrays)]
-        next_claim = {"takes": takes, "beside": beside}
+        outcomes = (outcome for report in reports for outcome in report.outcomes)
         stood, following = self._run(
             "commit",
-            *parts,
+            *(part for outcome in outcomes for part in (outcome.summary, outcome.arrays)),
             holder=holder,
-            task=task.name,
-            **next_claim,
-            metrics=counts,
-            settled=settled,
-            synopses=[outcome.synopsis for outcome in outcomes],
-            seconds=max(sum(seconds) - charged, 0),
+            reports=list(map(_spelt, reports)),
+            takes=takes,
+            beside=beside,
+            most=most,
         )
-        return bool(stood), _task(following)
+        return list(map(bool, stood)), list(map(_task, following))
 
     def release(self, holder: str, task_name: str, reason: Literal["shutdown", "crash", "loss"]) -> None:
         self._run("release", holder=holder, task=task_name, reason=reason)
@@ -142,9 +161,18 @@ class Leases:
         return self._link.run(script, *binary, **arguments, lease_ms=self._lease_ms)
 
 
-def _task(reply: list[Any] | None) -> Task | None:
-    if not reply:
-        return None
+def _spelt(report: Report) -> dict[str, Any]:
+    """As `commit.lua` takes it."""
+    buckets = Counter(f"solve:{bisect_left(SOLVE_BUCKETS, each)}" for each in report.seconds)
+    return {
+        "task": report.task.name,
+        "synopses": [outcome.synopsis for outcome in report.outcomes],
+        "seconds": max(sum(report.seconds) - report.charged, 0),
+        "metrics": {**buckets, "solve:seconds": sum(report.seconds)},
+    } | ({"settled": report.settled} if report.settled else {})
+
+
+def _task(reply: list[Any]) -> Task:
     name, kind, owner, queue_ms, (stored_format, settings, *frames), (settled, *parts) = reply
     samples = [
         Upload(FrameHeader.load(frame), bits) for frame, bits in zip(parts[::2], parts[1::2], strict=True)

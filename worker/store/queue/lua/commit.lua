@@ -1,10 +1,11 @@
--- Store outcomes, unless the lease was lost, then claim the next task. ARGV: each frame's summary and arrays.
+-- Store each task's outcomes, unless its lease was lost, then claim the next tasks.
+-- ARGV: the summary and arrays of each frame of each task.
 local leases, queue, records, schema = require('leases'), require('queue'), require('records'), require('schema')
 local again = require('again')
 
 -- Each new result goes to its own job, and the batch keeps none. One that is worse leaves the old one be.
-local function pass_on(batch, first, parts)
-  for i, synopsis in ipairs(args.synopses) do
+local function pass_on(batch, first, parts, synopses)
+  for i, synopsis in ipairs(synopses) do
     local summary, arrays = parts[2 * i - 1], parts[2 * i]
     local job = arrays ~= '' and again.job_to_replace(batch, first + i - 1, synopsis)
     if job then
@@ -18,21 +19,27 @@ local function pass_on(batch, first, parts)
   end
 end
 
-local stood = leases.holds(args.holder, args.task)
-if stood then
-  leases.drop(args.task)
-  local work, first, frames = queue.parse(args.task)
-  local done = (#ARGV - 1) / 2
-  local parts = { unpack(ARGV, 2) }
-  if args.settled then require('settling').keep(work, args.settled) end
-  if work.again then pass_on(work, first, parts) end
-  records.store_outcomes(work, first, parts, args.synopses[1])
+local function commit(report, parts)
+  leases.drop(report.task)
+  local work, first, frames = queue.parse(report.task)
+  local done = #report.synopses
+  if report.settled then require('settling').keep(work, report.settled) end
+  if work.again then pass_on(work, first, parts, report.synopses) end
+  if done > 0 then records.store_outcomes(work, first, parts, report.synopses[1]) else leases.put_back(work) end
   if work.slot then require('history').trim(work) end
   if done < frames then
     queue.add(work, first + done, frames - done)
     queue.ring()
   end
-  queue.charge(work, args.seconds)
-  for name, amount in pairs(args.metrics) do redis.call('HINCRBYFLOAT', schema.counters, name, amount) end
+  queue.charge(work, report.seconds)
+  for name, amount in pairs(report.metrics) do redis.call('HINCRBYFLOAT', schema.counters, name, amount) end
+end
+
+local stood, last = {}, 1
+for i, report in ipairs(args.reports) do
+  local first = last + 1
+  last = last + 2 * #report.synopses
+  stood[i] = leases.holds(args.holder, report.task)
+  if stood[i] then commit(report, { unpack(ARGV, first, last) }) end
 end
 return { stood, leases.claim(args) }

@@ -48,10 +48,8 @@ local function choose(claimant)
   end)
 end
 
-function leases.claim(claimant)
-  local task = choose(claimant)
-  if not task then return false end
-  local work, first, frames = queue.parse(task)
+local function lease(claimant, task, work)
+  local _, first, frames = queue.parse(task, work)
   queue.charge(work, CLAIM_SECONDS)
   redis.call('ZADD', schema.leases, base.now + claimant.lease_ms, task)
   redis.call('HSET', schema.holders, task, claimant.holder)
@@ -64,10 +62,40 @@ function leases.claim(claimant)
   for i = first, first + frames - 1 do
     fields[#fields + 1], fields[#fields + 2] = 'frame:' .. i, 'bits:' .. i
   end
-  queue.ring()
   local stored = redis.call('HMGET', work.key, unpack(fields))
   if work.again and not work.thawed then again.substitute(stored) end
   return { task, work.kind, work.owner, base.now - work.queued, stored, settling.offer(work, stored[2]) }
+end
+
+-- A job on its first attempt, so that one which kills its process is soon alone, and with no matrix to fetch.
+local function is_small(work)
+  return work.kind == 'job' and not work.slow and (work.matrix or '') == '' and tonumber(work.attempts or 0) == 0
+end
+
+-- What leaves as much for every other process.
+local function share_of_the_queue()
+  local processes = 0
+  for _, count in ipairs(redis.call('HVALS', schema.processes)) do processes = processes + count end
+  return 1 + math.floor(redis.call('ZCARD', schema.waiting) / math.max(processes, 1))
+end
+
+-- The next task. If it is small, also the small ones that are next in turn, up to `most` in all.
+function leases.claim(claimant)
+  local claimed, task, work = {}, choose(claimant)
+  local most = task and (claimant.most or 1) > 1 and is_small(work) and math.min(claimant.most, share_of_the_queue())
+  while task do
+    claimed[#claimed + 1] = lease(claimant, task, work)
+    if #claimed == (most or 1) then break end
+    task, work = queue.take(1, is_small)
+  end
+  if claimed[1] then queue.ring() end
+  return claimed
+end
+
+-- For a job that was claimed with others and never begun, which is no attempt.
+function leases.put_back(work)
+  records.set_status(work, 'queued')
+  redis.call('HDEL', work.key, 'started', 'attempts')
 end
 
 function leases.hand_back(task, reason)

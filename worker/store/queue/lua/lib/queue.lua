@@ -34,9 +34,10 @@ local function lane_key(work)
   return schema.lane({ owner = work.owner, lane = queue.lane_of(work) })
 end
 
-function queue.parse(task)
+-- The task's record, unless that is at hand as `work`; its first frame; and how many it has.
+function queue.parse(task, work)
   local id, first, frames = task:match('^(%x+):(%d+):(%d+)$')
-  return records.load(id), tonumber(first), tonumber(frames)
+  return work or records.load(id), tonumber(first), tonumber(frames)
 end
 
 local function add(work, task)
@@ -109,7 +110,7 @@ local function take_from(place, depth, suits)
       if is_live then note_turn(work) end
       remove(place, task)
       if is_later then redis.call('ZADD', schema.later(work), work.sequence, task) end
-      return task, is_live and not is_later
+      return task, is_live and not is_later and work
     end
   end
 end
@@ -118,18 +119,19 @@ local function take_once(depth, suits)
   for _, owner in ipairs(redis.call('ZRANGE', schema.turns, 0, depth - 1)) do
     for _, kind in ipairs(KINDS) do
       for _, lane in ipairs(redis.call('ZRANGE', schema.lanes({ owner = owner, kind = kind }), 0, depth - 1)) do
-        local task, is_ours = take_from({ owner = owner, kind = kind, lane = lane }, depth, suits)
-        if task then return task, is_ours end
+        local task, work = take_from({ owner = owner, kind = kind, lane = lane }, depth, suits)
+        if task then return task, work end
       end
     end
   end
 end
 
--- Remove the first task in the order of turns that suits, looking at `depth` owners and lanes at most.
+-- Remove the first task in the order of turns that suits, and return it with its record.
+-- It looks at `depth` owners and lanes at most.
 function queue.take(depth, suits)
   for _ = 1, 1000 do
-    local task, is_ours = take_once(depth, suits)
-    if is_ours or not task then return task end
+    local task, work = take_once(depth, suits)
+    if work or not task then return task, work end
   end
 end
 

@@ -7,7 +7,7 @@ local records = {}
 local FIELDS = {
   'kind', 'owner', 'device', 'status', 'sequence', 'ttl', 'reserve', 'total', 'succeeded', 'failed', 'expires',
   'queued', 'format', 'slow', 'in_shares', 'unreliable', 'slot', 'again', 'samples', 'thawed', 'left_at',
-  unpack(schema.usable),
+  'attempts', unpack(schema.usable),
 }
 
 function records.load(id)
