@@ -37,8 +37,8 @@ def page_response(items: list[Any], cursor: int | None) -> Response:
 
 def render_job(snapshot: Snapshot, view: View) -> answers.Job:
     work, frame = snapshot.work, snapshot.first.frame
-    job = _render_work(work, work.progress if work.status == Status.RUNNING else work.succeeded + work.failed)
-    job["settings"] = _echo(work.settings.for_frame(frame))
+    progress = work.progress if work.status == Status.RUNNING else work.succeeded + work.failed
+    job = _render_work(work, progress, work.settings.for_frame(frame))
     return answers.Job(
         **job, **_render_frame(work.settings, snapshot.first, view), device_id=work.caller.device_id
     )
@@ -49,7 +49,7 @@ def render_batch(work: Work) -> answers.Batch:
         total=work.total, succeeded=work.succeeded, failed=work.failed, unreliable=work.unreliable
     )
     progress = (work.succeeded + work.failed) / work.total
-    return answers.Batch(**_render_work(work, progress), counts=counts, metadata=work.metadata)
+    return answers.Batch(**_render_work(work, progress, work.settings), counts=counts, metadata=work.metadata)
 
 
 def render_batch_frame(work: Work, index: int, stored: StoredFrame, view: View) -> dict[str, Any]:
@@ -105,11 +105,11 @@ def waveforms(settings: JobSettings, frame: FrameHeader, outcome: Outcome) -> di
     return outcome.read_waveforms(settings, frame)
 
 
-def _render_work(work: Work, progress: float) -> dict[str, Any]:
+def _render_work(work: Work, progress: float, settings: JobSettings) -> dict[str, Any]:
     times = {
         f"{name}_at": _time(getattr(work, name)) for name in ("created", "started", "finished", "expires")
     }
-    shown = {"progress": float(progress), "settings": _echo(work.settings)}
+    shown = {"progress": float(progress), "settings": _echo(settings)}
     return known_to(answers.Job, vars(work)) | times | shown
 
 

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import (
     accuracy,
     awkward,
+    capacity,
     devices,
     fairness,
     faults,
@@ -66,7 +67,7 @@ SECTIONS = {
     "memory": devices.memory,
     "archive": scaling.archive,
     "failover": scaling.failover,
-    "capacity": scaling.capacity,
+    "capacity": capacity.ceiling,
     "firmware": firmware.sizes,
 }
 

@@ -114,7 +114,10 @@ def _folded_ecgs(frames: int) -> tuple[np.ndarray, dict]:
 def _small_frames(is_sparse: bool) -> tuple[np.ndarray, list]:
     rng, n = np.random.default_rng(0), _SMALL["n"]
     signals = np.array(
-        [sparse_signal(rng, n, 3) if is_sparse else np.roll(ecg(), -20 * i)[:n] for i in range(_FRAMES_A_DEVICE)]
+        [
+            sparse_signal(rng, n, 3) if is_sparse else np.roll(ecg(), -20 * i)[:n]
+            for i in range(_FRAMES_A_DEVICE)
+        ]
     )
     return signals, measure_all(signals, _SMALL["m"], 1, remove_mean=not is_sparse)
 

@@ -1,23 +1,19 @@
-"""Beyond one machine: the archive, failover, and how much one Redis can take."""
+"""Beyond one machine: the archive, and failover."""
 
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.clients import cpu_ms, resident_mb, running, send_all
+from benchmarks.clients import resident_mb, running
 from benchmarks.report import print_table, timed
 from onebit import Client, measure
 from tests.support.cluster import eventually
 from tests.support.failover import Failover
-from tests.support.frames import accept, ended
 from tests.support.load import Load
 from tests.support.signals import ecg
 
 _DEVICES, _FRAMES_AN_HOUR, _START = 4, 360, 1_750_000_000
-_SETTINGS = {"m": 16, "n": 4, "seed": 1, "generator": "hadamard"}
-_FLAT = {"signs": "AAA=", "norm": 0}
-"""A frame that needs no solve at all."""
 
 
 def archive() -> None:
@@ -81,52 +77,3 @@ def _until_it_accepts(hosts: Failover, load: Load, former: int) -> None:
     hosts.wait_for_a_successor(former)
     before = len(load.accepted)
     eventually(lambda: len(load.accepted) > before)
-
-
-def capacity() -> None:
-    """Redis runs its scripts on one core, so its own time for each is what bounds a deployment."""
-    with running(workers=[1], rate_limit=1e6) as cluster:
-        device = cluster.http.post("/v1/devices", json={"name": "tiny", "settings": _SETTINGS}).json()
-
-        def singly(path: str, body: dict, **headers: str) -> int:
-            return len(send_all(cluster.url, path, [body] * 4000, 32, **headers))
-
-        def batch() -> int:
-            for _ in range(4):
-                ended(
-                    cluster.http,
-                    accept(cluster.http, _SETTINGS | {"frames": [_FLAT] * 10_000}, "/v1/batches"),
-                    "/v1/batches",
-                )
-            return 40_000
-
-        ways = {
-            "jobs": lambda: singly("/v1/jobs", _SETTINGS | _FLAT),
-            "a device's frames": lambda: singly(
-                f"/v1/devices/{device['id']}/frames", _FLAT, bearer=device["token"]
-            ),
-            "frames in batches": batch,
-        }
-        rows = []
-        for name, send in ways.items():
-            before = cpu_ms(cluster.redis), cpu_ms(cluster.api)
-            count, took = timed(
-                lambda send=send: (send(), eventually(lambda: not cluster.counter("reserved")))[0]
-            )
-            redis_ms, api_ms = (
-                (cpu_ms(cluster.redis) - before[0]) / count,
-                (cpu_ms(cluster.api) - before[1]) / count,
-            )
-            rows.append(
-                [name, round(1000 * count / took), f"{redis_ms:.3f}", round(1000 / redis_ms), f"{api_ms:.3f}"]
-            )
-    print_table(
-        [
-            "tiny",
-            "a second, on two cores",
-            "Redis's CPU, ms each",
-            "so at most, a second",
-            "the API's CPU, ms each",
-        ],
-        rows,
-    )

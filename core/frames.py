@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Self
 
 import orjson
@@ -29,7 +30,7 @@ LATER_SETTINGS = (
 )
 MEASUREMENT = ("seed", "generator", "matrix_id", "m", "n", "bit_order", "folds", "dither", "thresholds_id")
 """The settings that say how a frame's bits were taken, and so stay with it. The rest say how to decode."""
-_MOST_SAMPLES = 8
+_MOST_SAMPLES, _LONGEST_KEPT = 8, 1024
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,11 @@ class JobSettings(Phi):
         own["shape"] = tuple(own.get("shape") or ()) or None
         return cls(**own, options=Options(**options))
 
+    @staticmethod
+    def load(stored: bytes) -> "JobSettings":
+        """A device's frames, and a batch's chunks, bring the same few bytes again and again."""
+        return (_load_settings if len(stored) < _LONGEST_KEPT else _load_settings.__wrapped__)(stored)
+
     @property
     def earliest_format(self) -> int:
         """The first stored format whose readers would not misread these."""
@@ -91,6 +97,8 @@ class JobSettings(Phi):
 
     def for_frame(self, frame: "FrameHeader") -> Self:
         """With what the frame replaces."""
+        if frame.folds is None and frame.seed is None:
+            return self
         options = self.options if frame.folds is None else replace(self.options, folds=frame.folds)
         return replace(self, seed=self.seed if frame.seed is None else int(frame.seed), options=options)
 
@@ -132,6 +140,11 @@ class JobSettings(Phi):
         listed = (self.options.sparsity or 1 if sparse else self.n) * self.stacking.group_size
         arrays = 4 * self.numbers + 36 * listed if self.dictionary_id else 8 * listed
         return arrays + 1024 + 100 * MOST_TONES * (self.basis == TONES)
+
+
+@lru_cache(maxsize=1024)
+def _load_settings(stored: bytes) -> JobSettings:
+    return JobSettings.from_json(orjson.loads(stored))
 
 
 @dataclass(frozen=True)

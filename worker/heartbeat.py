@@ -21,6 +21,7 @@ class Tenure:
     task: Task
     progress: float = 0.0
     lost: bool = False
+    """Whether its lease has gone: taken away, or ended by a commit."""
     is_lent: bool = False
     lent_seconds: float = 0.0
     """Time in which the process solved other work."""

@@ -5,8 +5,12 @@ from itertools import product
 
 import numpy as np
 
+from core.bases import Identity
+from core.elementary import f32
 from core.linear_maps import GENERATORS
 from core.linear_maps.gaussian import default_stream_is_intact
+from core.priors.patches import PatchPrior
+from core.profiles.mixture import WIDTH, Mixture
 from core.simulation import draw_trial, sparse_signal
 from worker.logs import log
 
@@ -22,3 +26,8 @@ def warm_up() -> None:
         trial.solve("biht", sparsity=2, max_iterations=5)
         trial.solve("bayes")
         draw_trial(rng, trial.x, 512, generator=generator, basis=basis, folds=4).solve()
+    shape = 1, WIDTH
+    white = Mixture(
+        np.ones(1, f32), np.zeros(shape, f32), np.eye(WIDTH, dtype=f32)[None], np.ones(shape, f32), 1
+    )
+    PatchPrior(Identity(WIDTH), white, None).denoise(np.zeros(WIDTH, f32), 1.0)

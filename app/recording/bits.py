@@ -5,7 +5,6 @@ from collections.abc import AsyncIterator
 
 import orjson
 
-from app.recording.samples import settings_of
 from app.recording.window import Window
 from app.rendering import to_json
 from core.bits import packed_size
@@ -40,7 +39,7 @@ async def _frames(window: Window) -> AsyncIterator[tuple[JobSettings, FrameHeade
                 jobs = await window.stored(entries[first : first + step], ("settings", "frame:0", "bits:0"))
             for job in filter(None, jobs):
                 yield (
-                    settings_of(job["settings"]),
+                    JobSettings.load(job["settings"]),
                     FrameHeader.load(job["frame:0"]),
                     job["bits:0"],
                 )

@@ -1,12 +1,10 @@
 """Rebuilds a window's samples a block at a time, and keeps account of its gaps."""
 
 from collections.abc import AsyncIterator, Callable, Iterator
-from functools import lru_cache
 from itertools import groupby
 from typing import Any, TypeVar
 
 import numpy as np
-import orjson
 import scipy  # loads scipy.fft, and its 20 MB, on first use
 from fastapi.concurrency import run_in_threadpool
 
@@ -104,7 +102,7 @@ async def rebuild(
             job, verdict = jobs.get(entry), entry.verdict
             if job and job["arrays:0"]:
                 signal = Outcome(job["summary:0"], job["arrays:0"]).read_samples(
-                    settings_of(job["settings"]), FrameHeader.load(job["frame:0"])
+                    JobSettings.load(job["settings"]), FrameHeader.load(job["frame:0"])
                 )
                 kept = _resampled(signal, entry.length)[max(first - entry.start, 0) : stop - entry.start]
                 block[max(entry.start - first, 0) :, entry.column][: len(kept)] = kept
@@ -125,11 +123,6 @@ def _resampled(signal: Floats, length: int) -> Floats:
     if length == len(signal):
         return signal
     return np.asarray(scipy.fft.idct(scipy.fft.dct(signal, norm="forward"), n=length, norm="forward"))
-
-
-@lru_cache(maxsize=1)
-def settings_of(stored: bytes) -> JobSettings:
-    return JobSettings.from_json(orjson.loads(stored))
 
 
 def _blank(window: Window, start: int, stop: int) -> Floats:

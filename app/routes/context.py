@@ -18,6 +18,7 @@ from app.service import Service
 from app.spools import Later, new_spool, pieces_of, spooled
 from core.errors import InvalidInputError, ProblemError
 from core.frames import JobSettings
+from core.requests.explain import Model, validate
 from core.requests.settings import SettingsRequest
 from onebit_protocol.stacking import PLAIN
 from worker.errors import NotFoundError
@@ -39,6 +40,10 @@ class Context:
     device: Device | None
     body: bytes | dict[str, Any] = b""
     """Of a device's upload: its bytes, or the fields of its form."""
+
+    def query(self, model: type[Model]) -> Model:
+        """For the routes that every frame takes. FastAPI would inspect each field anew for every request."""
+        return validate(model, dict(self.request.query_params))
 
     def wait_seconds(self, query: WaitQuery) -> float:
         preferences = ",".join(self.request.headers.getlist("prefer"))[:1000]

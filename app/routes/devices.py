@@ -28,7 +28,7 @@ from worker.store.devices import Device as StoredDevice
 router = APIRouter(prefix="/v1/devices", tags=["devices"], route_class=GuardedRoute)
 upload_router = APIRouter(prefix="/v1/devices", tags=["devices"], route_class=DeviceRoute)
 
-_UPLOAD = starts_work(Job)
+_UPLOAD = starts_work(Job, DeviceFrameQuery)
 _UPLOAD["openapi_extra"]["requestBody"] = {
     "required": True,
     "content": {
@@ -109,8 +109,9 @@ async def revoke_the_token(call: Call, device_id: str) -> None:
 
 
 @upload_router.post("/{device_id}/frames", **_UPLOAD)
-async def upload_a_frame(call: Call, device_id: str, query: Annotated[DeviceFrameQuery, Query()]) -> Response:
+async def upload_a_frame(call: Call, device_id: str) -> Response:
     """The body is the raw packed bits, or the frame's fields as JSON. The bearer is the device's token."""
+    query = call.query(DeviceFrameQuery)
     if call.device is None:
         raise UnauthorizedError("Send the device's token as `Authorization: Bearer TOKEN`.")
     if call.device.id != device_id:

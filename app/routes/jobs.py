@@ -23,10 +23,10 @@ router = APIRouter(prefix="/v1/jobs", tags=["jobs"], route_class=GuardedRoute)
 read_router = APIRouter(prefix="/v1/jobs", tags=["jobs"], route_class=DeviceRoute)
 
 
-@router.post("", **starts_work(Job))
-async def submit_a_job(call: Call, body: JobRequest, query: Annotated[JobQuery, Query()]) -> Response:
+@router.post("", **starts_work(Job, JobQuery))
+async def submit_a_job(call: Call, body: JobRequest) -> Response:
     """Queue one frame's signs for reconstruction."""
-    settings = await call.resolve(body, Kind.JOB)
+    query, settings = call.query(JobQuery), await call.resolve(body, Kind.JOB)
     upload = body.upload(body.decoded_signs(), settings)
     return await submit_job(call, settings, upload, query, body.ttl_seconds is not None)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from fastapi import Response
 from fastapi.concurrency import run_in_threadpool
+from pydantic import BaseModel
 
 from app.recording.arrivals import accept_frame, arrival_of
 from app.rendering import json_response, render_job
@@ -27,14 +28,20 @@ _IDEMPOTENCY_KEY = {
 }
 
 
-def starts_work(answer: type) -> dict[str, Any]:
-    """The route arguments that document a submission."""
+def starts_work(answer: type, query: type[BaseModel] | None = None) -> dict[str, Any]:
+    """The route arguments that document a submission, and the `query` that it reads by itself."""
+    fields = query.model_json_schema()["properties"] if query else {}
+    parameters = [
+        {"name": name, "in": "query", "required": False, "description": schema.get("description", "")}
+        | {"schema": {key: value for key, value in schema.items() if value is not None}}
+        for name, schema in fields.items()
+    ]
     return {
         "status_code": 202,
         "response_model": answer,
         "response_description": "Accepted and on disk: the sender may delete its copy.",
         "responses": {200: {"model": answer, "description": "It ended within `wait`."}},
-        "openapi_extra": {"parameters": [_IDEMPOTENCY_KEY]},
+        "openapi_extra": {"parameters": [*parameters, _IDEMPOTENCY_KEY]},
     }
 
 
@@ -91,7 +98,8 @@ async def job_response(
     waiting: str | None = None,
 ) -> Response:
     def respond() -> Response:
-        return json_response(replace(render_job(job, view), waiting=waiting), status, location)
+        answer = render_job(job, view)
+        return json_response(replace(answer, waiting=waiting) if waiting else answer, status, location)
 
     if job.work.settings.numbers <= _LONGEST_RENDERED_IN_LINE or not job.first.outcome or view == "summary":
         return respond()

@@ -29,7 +29,7 @@ def test_the_encoder_gives_the_known_answers(vectors):
         assert (frame.signs, frame.norm) == (base64.b64decode(known["signs"]), known["norm"])
 
 
-@pytest.mark.parametrize("deviation", [0.01, 0.2, 0.39, 0.41, 1.0])
+@pytest.mark.parametrize("deviation", [0.01, 0.2, 0.249, 0.251, 0.4, 1.0])
 @pytest.mark.parametrize("p", [-7.3, -0.02, 0.5, 2.99])
 def test_the_chance_of_a_one_is_the_mass_of_the_even_cells(p, deviation):
     def excess(at):
@@ -43,7 +43,7 @@ def test_the_chance_of_a_one_is_the_mass_of_the_even_cells(p, deviation):
     )
     scales = deviation ** np.arange(3)
     assert weigh_fold(p, deviation, 1.0) * scales == pytest.approx(
-        [excess(p), slope, bend] * scales, abs=5e-3
+        [excess(p), slope, bend] * scales, abs=3e-3
     )
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-import orjson
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -62,7 +61,7 @@ def row_of(entry: str, job: dict[str, bytes | None]) -> Row:
     """`entry` is its line on the timeline."""
     run, position, channel, job_id, stamp, verdict, low, high = entry.split(":")
     row: Row = {column: job[field] for field, column in STORED.items()}
-    frame, settings = FrameHeader.load(row["frame"]), JobSettings.from_json(orjson.loads(row["settings"]))
+    frame, settings = FrameHeader.load(row["frame"]), JobSettings.load(row["settings"])
     row |= {
         name: getattr(frame, name) for name in ("captured_at", "boot", "sequence", "label", "offset", "norm")
     }

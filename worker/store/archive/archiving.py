@@ -29,7 +29,7 @@ class DeviceLease:
         stored_format, owner, settings, days = client.hmget(key("device", id=self.device_id), fields)
         check_format(stored_format or b"1")
         self.owner, self.stored_settings = (owner or b"").decode(), (settings or b"").decode()
-        self.settings = JobSettings.from_json(orjson.loads(settings)) if settings else None
+        self.settings = JobSettings.load(settings) if settings else None
         self.days: float = orjson.loads(days or b"0")
         self.catalogue = read_catalogue(client.hgetall(self._key("files")))
 

@@ -216,7 +216,7 @@ class Devices(Shelf[Device]):
         return Device(
             thing_id,
             **{name: record[name].decode() for name in ("owner", "name", "token_hash")},
-            settings=JobSettings.from_json(orjson.loads(record["settings"])),
+            settings=JobSettings.load(record["settings"]),
             created=int(record["created"]),
             last_seen=record["last_seen"] and int(record["last_seen"]),
             **{

@@ -47,14 +47,15 @@ class Endings:
             await asyncio.wait_for(subscription.subscribe(ENDINGS_CHANNEL), self._link.timeout)
             pinged = False
             while True:
-                message = await subscription.get_message(timeout=_QUIET_SECONDS)
+                # From the connection itself, at a third of the cost: every frame brings up to three messages.
+                message = await subscription.connection.read_response(timeout=_QUIET_SECONDS)
                 if message is None and pinged:
                     raise TimeoutError("the subscription is dead")
                 if pinged := message is None:
                     await subscription.ping()
-                elif message["type"] == "message":
-                    self._wake(message["data"])
-                elif message["type"] == "subscribe":  # endings may have passed unheard until now
+                elif message[0] == b"message":
+                    self._wake(message[2])
+                elif message[0] == b"subscribe":  # endings may have passed unheard until now
                     self._wake(*self._waiters)
 
     def _wake(self, *keys: bytes) -> None:

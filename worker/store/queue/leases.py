@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
-import orjson
 from numpy.typing import NDArray
 
 from core.errors import InvalidInputError
@@ -49,7 +48,7 @@ class Task:
     @cached_property
     def settings(self) -> JobSettings:
         check_format(self.stored_format)
-        return JobSettings.from_json(orjson.loads(self.stored_settings))
+        return JobSettings.load(self.stored_settings)
 
     def read_upload(self, index: int) -> Upload:
         return Upload(FrameHeader.load(self.stored_frames[2 * index]), self.stored_frames[2 * index + 1])

@@ -284,7 +284,7 @@ def _snapshot(kind: Kind, caller: Caller, work_id: str, record: Record) -> Snaps
         return None
     check_format(record["format"])
     numbers: dict[str, Any] = {name: int(record[name]) for name in _NUMBERS if record[name] is not None}
-    settings = JobSettings.from_json(orjson.loads(record["settings"]))
+    settings = JobSettings.load(record["settings"])
     sender = Caller(caller.owner, record["device"].decode() or None)
     stored = {"progress": float(record["progress"] or 0), "metadata": orjson.loads(record["metadata"])}
     work = Work(work_id, kind, sender, Status(record["status"].decode()), settings, **numbers, **stored)

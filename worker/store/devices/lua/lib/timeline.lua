@@ -33,9 +33,9 @@ end
 
 -- The job outlives its device, whose counts must not come back to life.
 function timeline.count(work, name, amount)
-  if work.slot and amount ~= 0 and redis.call('EXISTS', device_key(work)) == 1 then
-    return redis.call('HINCRBY', device_key(work), name, amount)
-  end
+  if not work.slot or amount == 0 then return nil end
+  if work.device_key == nil then work.device_key = redis.call('EXISTS', device_key(work)) == 1 and device_key(work) end
+  return work.device_key and redis.call('HINCRBY', work.device_key, name, amount) or nil
 end
 
 -- Its `first` and `last` sequence, and as `kept` those two in the archive. Empty if it has no frame.
