@@ -9,7 +9,7 @@ from core.bits import packed_size
 from core.errors import InvalidInputError
 from core.requests.explain import validate
 from core.requests.frames import FrameDetails
-from onebit_protocol.packets import HEADER_BYTES, Packet
+from onebit_protocol.packets import Packet, header_bytes_of
 from worker.jobs import Kind
 from worker.placement.runs import Piece
 from worker.store.connection import clock
@@ -39,10 +39,10 @@ async def accept_packet(service: Service, device: Device, content: bytes, heard:
 
 
 def _checked(content: bytes, m: int) -> Packet:
-    if not HEADER_BYTES < len(content) <= _LONGEST:
+    if not (header := header_bytes_of(content)) < len(content) <= _LONGEST:
         raise InvalidInputError(
             f"packet is too {'long' if len(content) > _LONGEST else 'short'}: it holds {len(content)} bytes, "
-            f"but must hold a header of {HEADER_BYTES} and then some signs, up to {_LONGEST} in all",
+            f"but must hold a header of {header} and then some signs, up to {_LONGEST} in all",
             field="packet",
         )
     packet = Packet.from_bytes(content)

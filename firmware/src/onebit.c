@@ -7,6 +7,8 @@
 #define PHILOX_ENTRY_SIZE 44u
 #define DITHER_TAG 4u
 #define DIFFERENCES 4u
+#define LOWEST_SAMPLE (-(INT32_C(1) << 23))
+#define LONG_HEADER_MARK 31u /* in place of the folds */
 
 /* round(44 * ndtri((b + 0.5) / 256)) for b = 128 to 255. The lower half is its mirror image. */
 static const int8_t UPPER_QUANTILES[128] = {
@@ -45,27 +47,66 @@ static void stream_block(uint64_t seed, uint32_t block, uint32_t row, uint32_t t
     }
 }
 
-/* floor((2 * sum + n) / (2 * n)) by long division, which spares the library's 64-bit divide. */
-static int16_t rounded_mean(const int16_t *samples, uint32_t n)
+/* A frame's samples, in one of the two types. */
+typedef struct {
+    const void *values;
+    bool is_wide;
+} sample_array;
+
+static sample_array narrow(const int16_t *values)
 {
-    uint64_t remainder = n, divisor = (uint64_t)n << 16;
-    int32_t mean = INT16_MIN;
-    for (uint32_t j = 0; j < n; j++) {
-        remainder += 2 * (uint32_t)((int32_t)samples[j] - INT16_MIN);
+    sample_array samples = {values, false};
+    return samples;
+}
+
+static sample_array wide(const int32_t *values)
+{
+    sample_array samples = {values, true};
+    return samples;
+}
+
+static int32_t sample_at(sample_array samples, uint32_t j)
+{
+    return samples.is_wide ? ((const int32_t *)samples.values)[j] : ((const int16_t *)samples.values)[j];
+}
+
+static onebit_status check_frame(const onebit_settings *settings, sample_array samples)
+{
+    if (settings->n == 0 || settings->n > (samples.is_wide ? ONEBIT_MAX_N_24 : ONEBIT_MAX_N) || settings->m == 0) {
+        return ONEBIT_BAD_SIZE;
     }
-    for (int32_t bit = INT32_C(1) << 15; bit != 0; bit >>= 1, divisor >>= 1) {
+    for (uint32_t j = 0; samples.is_wide && j < settings->n; j++) {
+        if (sample_at(samples, j) < LOWEST_SAMPLE || sample_at(samples, j) >= -LOWEST_SAMPLE) {
+            return ONEBIT_BAD_SAMPLE;
+        }
+    }
+    return ONEBIT_OK;
+}
+
+/* floor((2 * sum + n) / (2 * n)) by long division, which spares the library's 64-bit divide. */
+static int32_t offset_of(const onebit_settings *settings, sample_array samples)
+{
+    uint64_t remainder = settings->n, divisor = (uint64_t)settings->n << 24;
+    int32_t mean = LOWEST_SAMPLE;
+    if (settings->keep_mean) {
+        return 0;
+    }
+    for (uint32_t j = 0; j < settings->n; j++) {
+        remainder += 2 * (uint32_t)(sample_at(samples, j) - LOWEST_SAMPLE);
+    }
+    for (int32_t bit = -LOWEST_SAMPLE; bit != 0; bit >>= 1, divisor >>= 1) {
         if (remainder >= divisor) {
             remainder -= divisor;
             mean += bit;
         }
     }
-    return (int16_t)mean;
+    return mean;
 }
 
 static uint32_t rounded_root(uint64_t value)
 {
     uint32_t root = 0;
-    for (uint32_t bit = UINT32_C(1) << 26; bit != 0; bit >>= 1) {
+    for (uint32_t bit = UINT32_C(1) << 31; bit != 0; bit >>= 1) {
         uint64_t trial = root | bit;
         if (trial * (trial - 1) < value) { /* the same as trial - 1/2 < sqrt(value) */
             root |= bit;
@@ -74,32 +115,39 @@ static uint32_t rounded_root(uint64_t value)
     return root;
 }
 
-static bool has_good_sizes(const onebit_settings *settings)
+/* Checks the frame and the buffers, then fills in the scale and clears the signs. */
+static onebit_status begin(const onebit_settings *settings, uint8_t folds, sample_array samples,
+                           uint8_t *signs, size_t sign_bytes, onebit_scale_24 *scale, bool work_fits)
 {
-    return settings->n != 0 && settings->n <= ONEBIT_MAX_N && settings->m != 0;
-}
-
-/* Checks the sizes, then fills in the scale and clears the signs. */
-static onebit_status begin(const onebit_settings *settings, uint8_t folds, const int16_t *samples,
-                           uint8_t *signs, size_t sign_bytes, onebit_scale *scale, bool work_fits)
-{
-    if (!has_good_sizes(settings) || folds > ONEBIT_MAX_FOLDS) {
-        return ONEBIT_BAD_SIZE;
+    onebit_status status = folds > ONEBIT_MAX_FOLDS ? ONEBIT_BAD_SIZE : check_frame(settings, samples);
+    if (status != ONEBIT_OK) {
+        return status;
     }
     if (sign_bytes < ONEBIT_SIGN_BYTES(settings->m) || !work_fits) {
         return ONEBIT_SHORT_BUFFER;
     }
-    scale->offset = settings->keep_mean ? 0 : rounded_mean(samples, settings->n);
+    scale->offset = offset_of(settings, samples);
     scale->energy = 0;
     for (uint32_t j = 0; j < settings->n; j++) {
-        uint32_t centred = (uint32_t)((int32_t)samples[j] - scale->offset);
-        scale->energy += centred * centred; /* below 2^32, so exact whatever the sign */
+        int64_t centred = sample_at(samples, j) - scale->offset;
+        scale->energy += (uint64_t)(centred * centred);
     }
     scale->norm = rounded_root(scale->energy);
     for (uint32_t i = 0; i < ONEBIT_SIGN_BYTES(settings->m); i++) {
         signs[i] = 0;
     }
     return ONEBIT_OK;
+}
+
+/* The work is done at 24 bits. This ends each function for 16. */
+static onebit_status narrowed(onebit_status status, const onebit_scale_24 *found, onebit_scale *scale)
+{
+    if (status == ONEBIT_OK) {
+        scale->offset = (int16_t)found->offset;
+        scale->norm = found->norm;
+        scale->energy = found->energy;
+    }
+    return status;
 }
 
 typedef struct {
@@ -154,8 +202,8 @@ static void put_bit(bit_writer *out, int64_t projection, int64_t size)
     out->taken++;
 }
 
-static onebit_status take_philox(const onebit_settings *settings, const int16_t *samples, bit_writer out,
-                                 size_t sign_bytes, onebit_scale *scale)
+static onebit_status take_philox(const onebit_settings *settings, sample_array samples, bit_writer out,
+                                 size_t sign_bytes, onebit_scale_24 *scale)
 {
     uint8_t codes[BLOCK_BYTES];
     onebit_status status = begin(settings, out.folds, samples, out.signs, sign_bytes, scale, true);
@@ -163,12 +211,11 @@ static onebit_status take_philox(const onebit_settings *settings, const int16_t 
         int64_t projection = 0;
         for (uint32_t first = 0; first < settings->n; first += BLOCK_BYTES) {
             uint8_t bytes[BLOCK_BYTES];
-            int32_t part = 0; /* at most 16 * 127 * 65535 */
             stream_block(settings->seed, first / BLOCK_BYTES, out.taken, 0, bytes);
             for (uint32_t j = 0; j < BLOCK_BYTES && first + j < settings->n; j++) {
-                part += quantile(bytes[j]) * ((int32_t)samples[first + j] - scale->offset);
+                /* 127 * 2^24 is below 2^31. */
+                projection += quantile(bytes[j]) * (sample_at(samples, first + j) - scale->offset);
             }
-            projection += part;
         }
         projection -= out.dither ? threshold(&out, settings->seed, PHILOX_ENTRY_SIZE, codes) : 0;
         put_bit(&out, projection, (int64_t)scale->norm * PHILOX_ENTRY_SIZE);
@@ -186,14 +233,23 @@ onebit_status onebit_philox_folded(const onebit_settings *settings, uint8_t fold
                                    uint8_t *signs, size_t sign_bytes, onebit_scale *scale)
 {
     bit_writer out = {signs, 0, folds, 0, 0};
-    return take_philox(settings, samples, out, sign_bytes, scale);
+    onebit_scale_24 found;
+    return narrowed(take_philox(settings, narrow(samples), out, sign_bytes, &found), &found, scale);
+}
+
+onebit_status onebit_philox_24(const onebit_settings *settings, uint8_t folds, const int32_t *samples,
+                               uint8_t *signs, size_t sign_bytes, onebit_scale_24 *scale)
+{
+    bit_writer out = {signs, 0, folds, 0, 0};
+    return take_philox(settings, wide(samples), out, sign_bytes, scale);
 }
 
 onebit_status onebit_philox_dithered(const onebit_settings *settings, uint32_t dither, const int16_t *samples,
                                      uint8_t *signs, size_t sign_bytes, onebit_scale *scale)
 {
     bit_writer out = {signs, 0, 0, 0, dither};
-    return take_philox(settings, samples, out, sign_bytes, scale);
+    onebit_scale_24 found;
+    return narrowed(take_philox(settings, narrow(samples), out, sign_bytes, &found), &found, scale);
 }
 
 onebit_status onebit_direct(const onebit_settings *settings, uint32_t dither, const int16_t *samples,
@@ -201,8 +257,10 @@ onebit_status onebit_direct(const onebit_settings *settings, uint32_t dither, co
 {
     uint8_t codes[BLOCK_BYTES];
     bit_writer out = {signs, 0, 0, 0, dither};
-    onebit_status status =
-        settings->m == settings->n ? begin(settings, 0, samples, signs, sign_bytes, scale, true) : ONEBIT_BAD_SIZE;
+    onebit_scale_24 found;
+    onebit_status status = settings->m == settings->n
+        ? narrowed(begin(settings, 0, narrow(samples), signs, sign_bytes, &found, true), &found, scale)
+        : ONEBIT_BAD_SIZE;
     while (status == ONEBIT_OK && out.taken < settings->m) {
         int64_t level = dither ? threshold(&out, settings->seed, 1, codes) : 0;
         put_bit(&out, (int32_t)samples[out.taken] - scale->offset - level, 0);
@@ -236,8 +294,8 @@ static void walsh_hadamard(int64_t *values, uint32_t size)
     }
 }
 
-static onebit_status take_hadamard(const onebit_settings *settings, const int16_t *samples, bit_writer out,
-                                   size_t sign_bytes, onebit_scale *scale, int64_t *work, size_t work_length)
+static onebit_status take_hadamard(const onebit_settings *settings, sample_array samples, bit_writer out,
+                                   size_t sign_bytes, onebit_scale_24 *scale, int64_t *work, size_t work_length)
 {
     uint8_t codes[BLOCK_BYTES];
     uint32_t size = ONEBIT_WORK_LENGTH(settings->n);
@@ -245,7 +303,7 @@ static onebit_status take_hadamard(const onebit_settings *settings, const int16_
     for (uint32_t block = 0; status == ONEBIT_OK && out.taken < settings->m; block++) {
         int64_t projection_size = (int64_t)scale->norm * size;
         for (uint32_t j = 0; j < size; j++) {
-            work[j] = j < settings->n ? (int32_t)samples[j] - scale->offset : 0;
+            work[j] = j < settings->n ? sample_at(samples, j) - scale->offset : 0;
         }
         for (uint32_t tag = 1; tag <= HADAMARD_ROUNDS; tag++) {
             negate_at_random(settings->seed, block, tag, work, size);
@@ -271,7 +329,17 @@ onebit_status onebit_hadamard_folded(const onebit_settings *settings, uint8_t fo
                                      int64_t *work, size_t work_length)
 {
     bit_writer out = {signs, 0, folds, 0, 0};
-    return take_hadamard(settings, samples, out, sign_bytes, scale, work, work_length);
+    onebit_scale_24 found;
+    onebit_status status = take_hadamard(settings, narrow(samples), out, sign_bytes, &found, work, work_length);
+    return narrowed(status, &found, scale);
+}
+
+onebit_status onebit_hadamard_24(const onebit_settings *settings, uint8_t folds, const int32_t *samples,
+                                 uint8_t *signs, size_t sign_bytes, onebit_scale_24 *scale,
+                                 int64_t *work, size_t work_length)
+{
+    bit_writer out = {signs, 0, folds, 0, 0};
+    return take_hadamard(settings, wide(samples), out, sign_bytes, scale, work, work_length);
 }
 
 onebit_status onebit_hadamard_dithered(const onebit_settings *settings, uint32_t dither, const int16_t *samples,
@@ -279,15 +347,17 @@ onebit_status onebit_hadamard_dithered(const onebit_settings *settings, uint32_t
                                        int64_t *work, size_t work_length)
 {
     bit_writer out = {signs, 0, 0, 0, dither};
-    return take_hadamard(settings, samples, out, sign_bytes, scale, work, work_length);
+    onebit_scale_24 found;
+    onebit_status status = take_hadamard(settings, narrow(samples), out, sign_bytes, &found, work, work_length);
+    return narrowed(status, &found, scale);
 }
 
 /* Adds up the sizes of the centred samples, and of their first, second and third differences. */
-static void sum_differences(const onebit_settings *settings, const int16_t *samples, uint64_t sums[DIFFERENCES])
+static void sum_differences(const onebit_settings *settings, sample_array samples, uint64_t sums[DIFFERENCES])
 {
-    int32_t offset = settings->keep_mean ? 0 : rounded_mean(samples, settings->n), last[DIFFERENCES] = {0};
+    int32_t offset = offset_of(settings, samples), last[DIFFERENCES] = {0};
     for (uint32_t j = 0; j < settings->n; j++) {
-        int32_t value = samples[j] - offset;
+        int32_t value = sample_at(samples, j) - offset;
         for (unsigned order = 0; order < DIFFERENCES && order <= j; order++) {
             int32_t next = value - last[order];
             sums[order] += (uint32_t)(value < 0 ? -value : value);
@@ -297,11 +367,11 @@ static void sum_differences(const onebit_settings *settings, const int16_t *samp
     }
 }
 
-uint8_t onebit_choose_folds(const onebit_settings *settings, const int16_t *samples)
+static uint8_t choose_folds(const onebit_settings *settings, sample_array samples)
 {
     uint64_t sums[DIFFERENCES] = {0}, least = UINT64_MAX;
     uint32_t quarters = 0;
-    if (!has_good_sizes(settings)) {
+    if (check_frame(settings, samples) != ONEBIT_OK) {
         return 0;
     }
     sum_differences(settings, samples, sums);
@@ -321,6 +391,16 @@ uint8_t onebit_choose_folds(const onebit_settings *settings, const int16_t *samp
     return (uint8_t)(quarters / 4 < ONEBIT_MAX_FOLDS ? quarters / 4 : ONEBIT_MAX_FOLDS);
 }
 
+uint8_t onebit_choose_folds(const onebit_settings *settings, const int16_t *samples)
+{
+    return choose_folds(settings, narrow(samples));
+}
+
+uint8_t onebit_choose_folds_24(const onebit_settings *settings, const int32_t *samples)
+{
+    return choose_folds(settings, wide(samples));
+}
+
 static uint8_t *put_big_endian(uint8_t *out, uint32_t value, unsigned bytes)
 {
     while (bytes-- > 0) {
@@ -329,26 +409,49 @@ static uint8_t *put_big_endian(uint8_t *out, uint32_t value, unsigned bytes)
     return out;
 }
 
-onebit_status onebit_next_packet(const onebit_frame *frame, size_t *start,
+static onebit_status next_packet(const onebit_frame_24 *frame, bool may_be_long, size_t *start,
                                  uint8_t *packet, size_t size, size_t *length)
 {
     uint8_t *out = packet;
+    uint32_t offset = (uint32_t)frame->scale.offset, norm = frame->scale.norm;
+    bool is_long = (offset + 0x8000u) >> 16 != 0 || norm >> 24 != 0;
+    size_t header = is_long && may_be_long ? ONEBIT_LONG_HEADER_BYTES : ONEBIT_HEADER_BYTES;
     if (*start >= frame->sign_bytes || frame->folds > ONEBIT_MAX_FOLDS) {
         return ONEBIT_BAD_SIZE;
     }
-    if (size <= ONEBIT_HEADER_BYTES) {
+    if (size <= header) {
         return ONEBIT_SHORT_BUFFER;
     }
-    if (frame->scale.norm >> 24 != 0 || frame->channel > 7 || *start >> 8 >> 8 != 0) {
+    if ((is_long && !may_be_long) || (offset + UINT32_C(0x800000)) >> 24 != 0 || frame->channel > 7 ||
+        *start >> 8 >> 8 != 0) {
         return ONEBIT_DOES_NOT_FIT;
     }
     out = put_big_endian(out, frame->sequence, 2);
     out = put_big_endian(out, (uint32_t)*start, 2);
-    out = put_big_endian(out, (uint16_t)frame->scale.offset, 2);
-    out = put_big_endian(out, frame->scale.norm, 3);
-    *out++ = (uint8_t)(frame->channel << 5 | frame->folds);
-    for (*length = ONEBIT_HEADER_BYTES; *length < size && *start < frame->sign_bytes; ++*length) {
+    out = put_big_endian(out, offset, 2);
+    out = put_big_endian(out, norm, 3);
+    *out++ = (uint8_t)((unsigned)frame->channel << 5 | (is_long ? LONG_HEADER_MARK : frame->folds));
+    if (is_long) {
+        *out++ = (uint8_t)(offset >> 16);
+        *out++ = (uint8_t)(norm >> 24);
+        *out++ = frame->folds;
+    }
+    for (*length = header; *length < size && *start < frame->sign_bytes; ++*length) {
         *out++ = frame->signs[(*start)++];
     }
     return ONEBIT_OK;
+}
+
+onebit_status onebit_next_packet(const onebit_frame *frame, size_t *start,
+                                 uint8_t *packet, size_t size, size_t *length)
+{
+    onebit_frame_24 widened = {frame->signs, frame->sign_bytes, {frame->scale.offset, frame->scale.norm, 0},
+                               frame->sequence, frame->channel, frame->folds};
+    return next_packet(&widened, false, start, packet, size, length);
+}
+
+onebit_status onebit_next_packet_24(const onebit_frame_24 *frame, size_t *start,
+                                    uint8_t *packet, size_t size, size_t *length)
+{
+    return next_packet(frame, true, start, packet, size, length);
 }

@@ -1,4 +1,4 @@
-/* The onebit encoder: 16-bit samples in, the packed signs of their random projections out.
+/* The onebit encoder: 16-bit or 24-bit samples in, the packed signs of their random projections out.
  * C99, with no heap, no floating point and no state between calls. MIT licence. */
 
 #ifndef ONEBIT_H
@@ -44,7 +44,8 @@ typedef enum {
     ONEBIT_OK = 0,
     ONEBIT_BAD_SIZE,     /* n, m or folds is out of range */
     ONEBIT_SHORT_BUFFER, /* signs, work or packet is too small */
-    ONEBIT_DOES_NOT_FIT  /* a packet's header cannot hold the norm, the channel, or so long a frame */
+    ONEBIT_DOES_NOT_FIT, /* a packet's header cannot hold the norm, the channel, or so long a frame */
+    ONEBIT_BAD_SAMPLE    /* a sample does not fit 24 bits: shift it down, or extend its sign */
 } onebit_status;
 
 /* Generator "philox": m * n multiplications, over 100 times the work of "hadamard", but no buffer.
@@ -102,6 +103,41 @@ typedef struct {
  * while *start < sign_bytes. `size` may differ from call to call. On failure nothing is written. */
 onebit_status onebit_next_packet(const onebit_frame *frame, size_t *start,
                                  uint8_t *packet, size_t size, size_t *length);
+
+/* For 24-bit samples, from -8388608 to 8388607, each in an int32_t. These are the folded functions above,
+ * and give the same bits for the same numbers. */
+
+#define ONEBIT_MAX_N_24 65536UL
+
+typedef struct {
+    int32_t offset;
+    uint32_t norm;
+    uint64_t energy;
+} onebit_scale_24;
+
+uint8_t onebit_choose_folds_24(const onebit_settings *settings, const int32_t *samples);
+
+onebit_status onebit_philox_24(const onebit_settings *settings, uint8_t folds, const int32_t *samples,
+                               uint8_t *signs, size_t sign_bytes, onebit_scale_24 *scale);
+
+onebit_status onebit_hadamard_24(const onebit_settings *settings, uint8_t folds, const int32_t *samples,
+                                 uint8_t *signs, size_t sign_bytes, onebit_scale_24 *scale,
+                                 int64_t *work, size_t work_length);
+
+typedef struct {
+    const uint8_t *signs;
+    size_t sign_bytes;
+    onebit_scale_24 scale;
+    uint16_t sequence;
+    uint8_t channel;
+    uint8_t folds;
+} onebit_frame_24;
+
+/* The header is this long if the offset needs over 16 bits, or the norm over 24. */
+#define ONEBIT_LONG_HEADER_BYTES 13u
+
+onebit_status onebit_next_packet_24(const onebit_frame_24 *frame, size_t *start,
+                                    uint8_t *packet, size_t size, size_t *length);
 
 #ifdef __cplusplus
 }

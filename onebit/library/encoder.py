@@ -14,7 +14,7 @@ from onebit.library.folding import by_smoothness, by_trial
 from onebit.library.wire import apply, dither_levels
 from onebit_protocol.folds import MOST_FOLDS, entry_size, steps_of, take_bits
 from onebit_protocol.frames import FrameFields
-from onebit_protocol.packets import HEADER_BYTES, Packet
+from onebit_protocol.packets import Packet
 from onebit_protocol.phi import BitOrder, Generator, Phi
 from onebit_protocol.stacking import Stacking, as_reals, thresholds_in_order
 
@@ -61,9 +61,7 @@ class Frame(FrameFields, _Packing):
 
     def packets(self, size: int, sequence: int, channel: int = 0) -> list[bytes]:
         """As radio packets of up to `size` bytes. The samples must have been integers."""
-        offset, norm, room = self.offset or 0, self.norm or 0, size - HEADER_BYTES
-        if room < 1 or self.mask:
-            raise ValueError(f"a packet needs over {HEADER_BYTES} bytes, and a frame without a mask")
+        offset, norm = self.offset or 0, self.norm or 0
         # Of integer samples, a plain frame's norm is the root of a whole number, and is rounded as in C.
         is_whole = norm == round(norm) or (not self.folds and abs(norm**2 - round(norm**2)) < 1e-12 * norm**2)
         if offset != round(offset) or not is_whole:
@@ -71,6 +69,9 @@ class Frame(FrameFields, _Packing):
                 f"offset is {offset} and norm {norm}, but a packet holds those of integer samples"
             )
         scale = round(offset), round(norm), channel, self.folds or 0
+        header = len(Packet(sequence, 0, *scale, b"").to_bytes())
+        if (room := size - header) < 1 or self.mask:
+            raise ValueError(f"a packet needs over {header} bytes, and a frame without a mask")
         starts = range(0, len(self.signs), room)
         return [Packet(sequence, at, *scale, self.signs[at : at + room]).to_bytes() for at in starts]
 

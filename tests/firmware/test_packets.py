@@ -49,7 +49,6 @@ def test_they_agree(in_c, case):
     ("case", "status"),
     [
         ((10, 0, 0, 1, 0, 0, 8), 2),
-        ((51, 0, 0, 2**24, 0, 0, 8), 3),
         ((51, 0, 0, 1, 8, 0, 8), 3),
         ((51, 0, 0, 1, 0, 17, 8), 1),
         ((242, 0, 0, 1, 0, 0, 66000), 3),
@@ -61,7 +60,11 @@ def test_what_does_not_fit_is_an_error(in_c, case, status):
         in_python(*case)
 
 
-@pytest.mark.parametrize("samples", [[0.5, 0.7], [-0.3, 0.3], [40000, 40002]])
+def test_the_function_for_16_bits_never_writes_a_long_header(in_c):
+    assert in_c(51, 0, 0, 2**24, 0, 0, 8) == ["status3"]
+
+
+@pytest.mark.parametrize("samples", [[0.5, 0.7], [-0.3, 0.3], [2**23, 2**23 + 2]])
 def test_python_does_not_round_or_wrap_a_scale_away(samples):
     with pytest.raises(ValueError, match="packet"):
         measure(samples, 64, 1).packets(51, 0)

@@ -1,0 +1,15 @@
+# This folder is an ESP-IDF component, a Zephyr module, and a plain CMake library such as the Pico SDK takes.
+
+if(ESP_PLATFORM)
+  idf_component_register(SRCS src/onebit.c INCLUDE_DIRS src)
+elseif(ZEPHYR_CURRENT_MODULE_DIR)
+  zephyr_library_named(onebit)
+  zephyr_library_sources(src/onebit.c)
+  zephyr_include_directories(src)
+else()
+  cmake_minimum_required(VERSION 3.13)
+  project(onebit LANGUAGES C)
+  add_library(onebit STATIC src/onebit.c)
+  target_include_directories(onebit PUBLIC src)
+  target_compile_features(onebit PUBLIC c_std_99)
+endif()

@@ -1,0 +1,3 @@
+name: onebit
+build:
+  cmake: .
