@@ -18,6 +18,7 @@ from app.routes import (
     batches,
     devices,
     feed,
+    fleet,
     jobs,
     matrices,
     operations,
@@ -34,7 +35,7 @@ from worker.settings import Settings
 _ROUTERS = (
     *(jobs.router, jobs.read_router, devices.upload_router, packets.device_router, devices.router),
     *(batches.router, matrices.router, recordings.router, feed.router, profiles.router, packets.router),
-    *(plans.router, operations.router, operations.open_router, pages.router),
+    *(fleet.router, plans.router, operations.router, operations.open_router, pages.router),
 )
 
 

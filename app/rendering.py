@@ -35,12 +35,12 @@ def page_response(items: list[Any], cursor: int | None) -> Response:
     return json_response({"items": items, "next_cursor": None if cursor is None else str(cursor)})
 
 
-def render_job(snapshot: Snapshot, view: View) -> answers.Job:
+def render_job(snapshot: Snapshot, view: View, **more: Any) -> answers.Job:
     work, frame = snapshot.work, snapshot.first.frame
     progress = work.progress if work.status == Status.RUNNING else work.succeeded + work.failed
     job = _render_work(work, progress, work.settings.for_frame(frame))
     return answers.Job(
-        **job, **_render_frame(work.settings, snapshot.first, view), device_id=work.caller.device_id
+        **job, **_render_frame(work.settings, snapshot.first, view), **more, device_id=work.caller.device_id
     )
 
 
@@ -65,9 +65,9 @@ def render_profile(snapshot: Snapshot) -> answers.Profile:
     work, outcome = snapshot.work, snapshot.first.outcome
     summary = known_to(answers.Profile, outcome.read_summary() if outcome else {})
     progress = 1.0 if outcome else work.progress
-    return answers.Profile(
-        work.id, work.status, _time(work.created), progress, work.metadata or {}, **summary
-    )
+    source = dict(work.metadata or {})
+    name = source.pop("name", None)
+    return answers.Profile(work.id, work.status, _time(work.created), progress, source, **summary, name=name)
 
 
 def render_matrix(matrix: Matrix) -> answers.Matrix:
@@ -81,6 +81,7 @@ def render_device(device: Device, token: str | None = None) -> answers.Device:
         "last_seen_at": _time(device.last_seen),
         "revoked": not device.token_hash,
         "state": device.state,
+        "failing": device.failing,
         "profile_id": (profile_id := device.settings.options.profile_id),
         "estimated_gain_db": device.learning.get("gain_db")
         if profile_id == device.learning.get("adopted")

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import Counter
+from collections.abc import AsyncIterator
 from contextlib import suppress
 from functools import partial
 
@@ -69,13 +70,15 @@ class Service:
 
     async def count_devices(self) -> Counter[str]:
         """Those of every key, by state."""
-        states: Counter[str] = Counter()
-        for owner in self.gate.served:
-            cursor: int | None = 2**53
-            while cursor:
-                devices, cursor = await self.devices.page(owner, cursor, 500)
-                states.update(device.state for device in devices)
-        return states
+        return Counter([each.state for owner in self.gate.served async for each in self.every_device(owner)])
+
+    async def every_device(self, owner: str) -> AsyncIterator[Device]:
+        """Newest first."""
+        cursor: int | None = 2**53
+        while cursor:
+            devices, cursor = await self.devices.page(owner, cursor, 500)
+            for device in devices:
+                yield device
 
     async def forget_owner(self, owner: str) -> None:
         """Profiles and matrices go last, since the rest may use them."""

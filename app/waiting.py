@@ -1,7 +1,9 @@
-"""Says why a frame that comes in packets has not been decoded yet."""
+"""Says why a frame that comes in packets has not been decoded yet, and how much of it came."""
 
 from collections.abc import Iterable
 from contextlib import suppress
+
+import numpy as np
 
 from app.rendering import render_time
 from app.service import Service
@@ -14,6 +16,7 @@ from worker.store.queue.records import Snapshot
 _LATEST_JOBS = 8
 """A frame for each channel."""
 _ARRIVED = b"\xff"
+_MOST_BITS_IN_PACKETS = 8 << 16
 
 
 async def why_the_device_waits(service: Service, device: Device) -> str | None:
@@ -44,3 +47,23 @@ def _explain(job: Snapshot, mask: bytes, due: float) -> str:
     if mask.startswith(_ARRIVED * arrived):
         reason += f" Only its end is missing. If the device has sent it all, its own m is {8 * arrived}."
     return reason
+
+
+async def waiting_among(service: Service, jobs: Iterable[Snapshot]) -> dict[str, str]:
+    """For a list, which has no room for each one's count of bytes."""
+    queued = [job.work.id for job in jobs if job.work.status == Status.QUEUED and job.work.caller.device_id]
+    return dict.fromkeys(
+        await service.records.among_gathering(queued) if queued else (), "It waits for packets."
+    )
+
+
+async def share_received(service: Service, job: Snapshot) -> float | None:
+    """Of the bits of a device's frame, unless all came."""
+    settings = job.work.settings
+    if not job.work.caller.device_id or settings.m > _MOST_BITS_IN_PACKETS:
+        return None
+    with suppress(UnavailableError):
+        for upload in await service.records.uploads([(job.work.id, 0)]):
+            if (packed := upload.packed(settings)).mask:
+                return round(float(np.mean(packed.unpack() != 0)), 4)
+    return None

@@ -7,9 +7,13 @@ import numpy as np
 from core.arrays import Floats
 from core.bases import make_basis
 from core.frames import FrameHeader, JobSettings
+from core.linear_maps import GENERATORS
 from core.results import Coefficients, Reconstruction
 from core.stacked_bases import stacked
 from onebit_protocol.answers import Result, Timing
+
+_WORTH_FOLDING_DB, _SURELY_NOT_TOO_MANY = 16.0, 6
+"""Below this SNR, folds gain little. And more than these are for `folds_too_few` to advise."""
 
 
 def summary_of(found: Reconstruction, timing: Timing) -> dict[str, Any]:
@@ -60,4 +64,17 @@ def result_of(
             "tones": [each | {"amplitude": size * each["amplitude"]} for each in summary["tones"]]
         }
     snapshots = {"snapshots": stacking.snapshots} if stacking.snapshots > 1 else {}
-    return Result.from_json(answer | snapshots | arrays | summary)
+    return Result.from_json(answer | snapshots | arrays | summary | _advice(settings, header, summary))
+
+
+def _advice(settings: JobSettings, header: FrameHeader, summary: dict[str, Any]) -> dict[str, Any]:
+    """Plain signs are no fault, so this is no warning. The finest step should be about twice their error."""
+    options, snr_db = settings.for_frame(header).options, summary["diagnostics"].get("estimated_snr_db") or 0
+    is_plain = not (options.folds or options.dither or options.thresholds_id or settings.snapshots > 1)
+    if not (is_plain and settings.generator in GENERATORS and snr_db >= _WORTH_FOLDING_DB):
+        return {}
+    folds = min(1 + int(snr_db / 6), _SURELY_NOT_TOO_MANY)
+    message = (
+        f"Folded bits would give several dB more from the same number of bits. Measure with folds = {folds}."
+    )
+    return {"advice": {"code": "use_folds", "message": message, "suggestion": {"folds": folds}}}

@@ -162,6 +162,9 @@ class Result(_Answer):
     tones: list[Tone] | None = field(
         default=None, metadata=_sometimes("With the basis tones. Loudest first.")
     )
+    advice: Notice | None = field(
+        default=None, metadata=_sometimes("How a sound result could be several decibels better.")
+    )
 
     def plot(self, original: ArrayLike | None = None, sample_rate: float | None = None) -> "Figure":
         """The waveform or picture, with the samples that were measured if you have them.
@@ -195,10 +198,11 @@ class Result(_Answer):
             arrays[name] = values.reshape(answer["snapshots"], -1).T if answer.get("snapshots") else values
             arrays |= {f"{name}_imag": arrays[name].imag} if is_complex else {}
         tones = {"tones": list(map(Tone.from_json, answer["tones"]))} if "tones" in answer else {}
+        advice = {"advice": Notice.from_json(answer["advice"])} if answer.get("advice") else {}
         warnings = [Notice.from_json(warning) for warning in answer["warnings"]]
         diagnostics = Diagnostics.from_json(answer["diagnostics"])
         return super().from_json(
-            {**answer, **arrays, **tones, "diagnostics": diagnostics, "warnings": warnings}
+            {**answer, **arrays, **tones, **advice, "diagnostics": diagnostics, "warnings": warnings}
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -238,6 +242,7 @@ class Job(_Work):
     channel: str | int | None = None
     cursor: str | None = field(default=None, metadata=_sometimes("In the feed: where to go on after this."))
     waiting: str | None = field(default=None, metadata=_sometimes("Why it waits, while it lacks packets."))
+    bits_received: float | None = field(default=None, metadata=_sometimes("Their share, if some were lost."))
 
     @classmethod
     def from_json(cls, answer: Mapping[str, Any]) -> Self:
@@ -264,6 +269,7 @@ class Profile(_Answer):
     frames: int | None = None
     estimated_gain_db: float | None = None
     """If it was learned from bits: on frames that it did not study."""
+    name: str | None = None
 
     @property
     def ended(self) -> bool:
@@ -309,3 +315,5 @@ class Device(_Answer):
     waiting: str | None = field(default=None, metadata=_sometimes("Why a frame waits, if one lacks packets."))
     retired_channels: Sequence[str] = ()
     """Names that it no longer has. Their frames can still be read by name."""
+    failing: bool = False
+    """Whether its last few frames went badly, even if it has since gone stale."""

@@ -55,6 +55,9 @@ export function button(text, action, className = "") {
   return [el("button", { type: "button", className, onclick }, text), failure];
 }
 
+/** The action, once the user has agreed to it. */
+export const confirmed = (question, action) => () => confirm(question) && action();
+
 /** Each column is a title, a function of the item, and whether a phone may leave it out. */
 export function table(columns, items) {
   const className = (minor) => (minor ? "minor" : "");

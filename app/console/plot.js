@@ -2,6 +2,7 @@
 
 import { el } from "./dom.js";
 import uPlot from "./vendor/uplot/uPlot.esm.js";
+import { dateAndTime, timeOfDay } from "./words.js";
 
 const colour = (name) => () => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 const brief = (value) => (value === null ? "" : String(+value.toPrecision(5)));
@@ -11,7 +12,7 @@ const CLOCK_TICKS = {
   space: 130,
   incrs: [1, 2, 5, 15, 30, 60, 120, 300, 900, 1800, 3600, 3 * 3600, 6 * 3600, DAY, 7 * DAY, 28 * DAY, 364 * DAY],
   values: (_chart, ticks, _axis, _space, step) =>
-    ticks.map((tick) => new Date(1000 * tick)[step < DAY ? "toLocaleTimeString" : "toLocaleDateString"]()),
+    ticks.map((tick) => new Date(1000 * tick)).map((date) => (step < DAY ? timeOfDay(date) : date.toLocaleDateString())),
 };
 
 export const indices = (length) => Float64Array.from({ length }, (_, index) => index);
@@ -40,7 +41,7 @@ export function linePlot({ name, x = "sample", lines, height = 280, bare = false
         x: { time, range: ({ data: [xs] }, min, max) => (xs.length && xs[0] === xs.at(-1) ? [xs[0] - 2, xs[0] + 2] : [min, max]) },
         y: { range: (_, min, max) => fixedRange ?? (min === null ? [null, null] : uPlot.rangeNum(min, max, 0.1, true)) },
       },
-      series: [{ label: x }, ...series],
+      series: [{ label: x, ...(time && { value: (_, at) => (at === null ? "" : dateAndTime(new Date(1000 * at))) }) }, ...series],
       axes: [
         { ...axis, size: 28, ...(time ? CLOCK_TICKS : { space: 80, ...(isIndex && { incrs: WHOLE_STEPS }) }) },
         { ...axis, size: 58, values: (_, ticks) => ticks.map(brief) },

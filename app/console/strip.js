@@ -3,6 +3,7 @@
 import { request } from "./api.js";
 import { button, choice, download, el, redraw } from "./dom.js";
 import uPlot from "./vendor/uplot/uPlot.esm.js";
+import { dateAndTime } from "./words.js";
 
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 const brief = (value) => (value === null ? "" : String(+value.toPrecision(5)));
@@ -75,7 +76,7 @@ export function stripChart({ id, sample_rate: hertz, channels, retired_channels,
   const names = [...(channels.length ? channels : ["signal"]), ...retired.map((name) => `${name} (retired)`)];
   const lanes = names.map((name) => lane(name, Boolean(hertz), show, signal));
   const legend = el("p", { className: "row" });
-  let [span, end, stored, latest] = [(FIRST_FRAMES * settings.n) / rate, null, null, 0];
+  let [span, end, stored, latest, peak] = [(FIRST_FRAMES * settings.n) / rate, null, null, 0, 1];
   const edges = () => {
     const to = end ?? stored[1];
     return [Math.max(to - span, stored[0]), to];
@@ -92,12 +93,13 @@ export function stripChart({ id, sample_rate: hertz, channels, retired_channels,
     const shown = edges();
     const plot = await request(path, { query: { ...bounds(), channel, points: Math.max(figure.clientWidth, 300) }, signal });
     if (turn !== latest) return;
+    peak = Math.max(...[...plot.minima, ...plot.maxima].flat().map(Math.abs), 1);
     const rows = plot.sample_rate ?? 1;
     const gaps = plot.gaps.map((gap) => ({ ...gap, from: plot.start + gap.first / rows, to: plot.start + (gap.first + gap.count) / rows }));
     plot.channels.slice(0, lanes.length).forEach((name, at) => {
       lanes[at].draw(shown, trace(plot, at, rows), gaps.filter((gap) => gap.channel === name));
     });
-    const [first, last] = shown.map((edge) => (hertz ? new Date(1000 * edge).toLocaleString() : Math.round(edge).toLocaleString("en")));
+    const [first, last] = shown.map((edge) => (hertz ? dateAndTime(new Date(1000 * edge)) : Math.round(edge).toLocaleString("en")));
     const caption = el("output", { className: "muted" }, `${first} to ${last} · ${plot.length.toLocaleString("en")} samples`);
     live.ariaPressed = String(end === null);
     redraw(legend, caption, [...new Set(gaps.map((gap) => gap.reason))].map((reason) => el("span", { className: `badge ${reason}` }, reason)));
@@ -118,8 +120,12 @@ export function stripChart({ id, sample_rate: hertz, channels, retired_channels,
   const control = (text, title, onclick) => el("button", { type: "button", title, ariaLabel: title, onclick }, text);
   const live = control("Live", "Live", () => show(stored[1], stored[1] + span));
   const format = choice(["csv", "npy", "json", ...(hertz >= 1 ? ["wav"] : [])].map((name) => [name, name]), "csv", { ariaLabel: "Format" });
-  const save = async () =>
-    download(`${id}.${format.value}`, await request(path, { query: { ...bounds(), channel, format: format.value }, read: (answer) => answer.blob() }));
+  async function save() {
+    // A WAV file has a whole rate and samples within ±1. Its name says what they were divided by.
+    const wav = format.value === "wav" && { sample_rate: Math.ceil(hertz), full_scale: 2 ** Math.ceil(Math.log2(peak)) };
+    const file = await request(path, { query: { ...bounds(), channel, format: format.value, ...wav }, read: (answer) => answer.blob() });
+    download(`${id}${wav.full_scale > 1 ? `-over-${wav.full_scale}` : ""}.${format.value}`, file);
+  }
   const controls = [
     live,
     [["+", "Zoom in", 1 / 4, 0], ["−", "Zoom out", 4, 0], ["←", "Earlier", 1, -1 / 2], ["→", "Later", 1, 1 / 2]].map(

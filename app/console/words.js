@@ -19,10 +19,15 @@ export function bytes(number) {
   return `${+(number / 1024 ** power).toFixed(1)} ${["B", "KiB", "MiB", "GiB", "TiB", "PiB"][power]}`;
 }
 
+// Every clock in the console has 24 hours.
+export const timeOfDay = (date) => date.toLocaleTimeString(undefined, { hourCycle: "h23" });
+
+export const dateAndTime = (date) => date.toLocaleString(undefined, { hourCycle: "h23" });
+
 export function moment(time) {
   if (!time) return null;
   const date = new Date(time);
-  return date.toDateString() === new Date().toDateString() ? date.toLocaleTimeString() : date.toLocaleString();
+  return date.toDateString() === new Date().toDateString() ? timeOfDay(date) : dateAndTime(date);
 }
 
 export function lastHeard(device) {
@@ -51,6 +56,7 @@ export const batchVerdict = ({ status, counts }) => (status === "succeeded" && c
 
 export function briefFit({ result, error }) {
   if (!result) return error?.code;
+  if (!result.diagnostics.reliable) return "noise";
   const { estimated_snr_db: snr, consistent, hamming_error: wrong } = result.diagnostics;
   if (snr !== null) return `about ${decibels(snr)}`;
   return consistent ? "every sign agrees" : `${percent(wrong)} of signs differ`;

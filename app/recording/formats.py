@@ -45,11 +45,11 @@ def longest_frame(device: Device) -> int:
     return max(2 * device.settings.n, _MOST_ROWS_A_FRAME)
 
 
-async def stream(window: Window, form: Format, head: bytes) -> AsyncIterator[bytes]:
+async def stream(window: Window, form: Format, head: bytes, full_scale: float = 1) -> AsyncIterator[bytes]:
     def spool(start: int, block: Floats) -> AsyncIterator[bytes]:
         file = new_spool() if len(block) > 2 * ROWS_A_BLOCK else io.BytesIO()
         for first in range(0, len(block), ROWS_A_BLOCK):
-            file.write(form.rows(window, start + first, block[first : first + ROWS_A_BLOCK]))
+            file.write(form.rows(window, start + first, block[first : first + ROWS_A_BLOCK] / full_scale))
         return pieces_of(file)
 
     yield head

@@ -11,7 +11,7 @@ from app.forms import read_url_encoded
 from app.learning import advance, delete_with_its_profiles
 from app.problems import ForbiddenError, UnauthorizedError
 from app.rendering import json_response, page_response, render_device
-from app.routes.context import Call, DeviceRoute, GuardedRoute
+from app.routes.context import Call, Context, DeviceRoute, GuardedRoute
 from app.routes.filtering import filtered_page
 from app.routes.submission import starts_work, submit_job
 from app.schemas.answers import Page
@@ -19,8 +19,10 @@ from app.schemas.devices import DevicePageQuery, DevicePatch, DeviceRequest
 from app.schemas.requests import DeviceFrameQuery
 from app.waiting import why_the_device_waits
 from core.bits import packed_size
+from core.frames import JobSettings
 from core.requests.explain import validate
 from core.requests.frames import FrameRequest
+from core.requests.settings import SettingsRequest
 from onebit_protocol.answers import Device, Job
 from worker.store.devices import Description
 from worker.store.devices import Device as StoredDevice
@@ -54,8 +56,7 @@ async def list_devices(call: Call, query: Annotated[DevicePageQuery, Query()]) -
     """Newest first."""
 
     def passes(device: StoredDevice) -> bool:
-        words = f"{device.name}\n{device.id}\n{device.dev_eui or ''}".casefold()
-        return (query.q or "").casefold() in words and query.state in (None, device.state)
+        return device.is_called(query.q) and device.is_in(query.state)
 
     read = partial(call.service.devices.page, call.caller.owner)
     devices, cursor = await filtered_page(read, query.cursor, query.limit, passes)
@@ -128,7 +129,16 @@ async def upload_a_frame(call: Call, device_id: str) -> Response:
         elif "json" in content_type.lower() or (has_fields and body.startswith(b"{")):
             body = parse_json(body, content_type)
         else:
+            settings = await _under(query.generator, settings, call)
             return await submit_job(call, settings, query.upload(body, settings, query.seed), query)
     from_query = {name: value for name, value in query if name in FrameRequest.model_fields}
+    settings = await _under(body.pop("generator", query.generator), settings, call)
     frame = validate(FrameRequest, from_query | body)
     return await submit_job(call, settings, frame.upload(frame.decoded_signs(), settings, frame.seed), query)
+
+
+async def _under(generator: object, settings: JobSettings, call: Context) -> JobSettings:
+    """A frame that names its generator is decoded with it, if the limits allow."""
+    if generator in (None, settings.generator) or settings.matrix_id:
+        return settings
+    return await call.resolve(validate(SettingsRequest, settings.to_json() | {"generator": generator}))

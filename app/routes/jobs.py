@@ -12,7 +12,7 @@ from app.routes.filtering import filtered_page
 from app.routes.submission import job_response, starts_work, submit_job
 from app.schemas.answers import Page
 from app.schemas.requests import JobPageQuery, JobQuery
-from app.waiting import why_a_frame_waits
+from app.waiting import share_received, waiting_among, why_a_frame_waits
 from core.requests.frames import JobRequest
 from onebit_protocol.answers import Job
 from worker.jobs import Caller, Kind
@@ -50,7 +50,10 @@ async def list_jobs(call: Call, query: Annotated[JobPageQuery, Query()]) -> Resp
 
     read = partial(call.service.records.page, Kind.JOB, caller, query.status)
     jobs, cursor = await filtered_page(read, query.cursor, query.limit, passes)
-    return page_response([render_job(job, "summary") for job in jobs], cursor)
+    waiting = await waiting_among(call.service, jobs)
+    return page_response(
+        [render_job(job, "summary", waiting=waiting.get(job.work.id)) for job in jobs], cursor
+    )
 
 
 @read_router.get("/{job_id}", response_model=Job)
@@ -58,8 +61,10 @@ async def read_a_job(call: Call, job_id: str, query: Annotated[JobQuery, Query()
     """An unknown or expired id is a 404."""
     wait, arrays = call.wait_seconds(query), query.view != "summary"
     job = await call.service.wait_for(Kind.JOB, call.caller, job_id, wait, arrays=arrays)
-    waiting = await why_a_frame_waits(call.service, [job])
-    return await job_response(call.service.link.bulk, job, query.view, waiting=waiting)
+    waiting, received = await why_a_frame_waits(call.service, [job]), await share_received(call.service, job)
+    return await job_response(
+        call.service.link.bulk, job, query.view, waiting=waiting, bits_received=received
+    )
 
 
 @router.post("/{job_id}/cancel", response_model=Job)

@@ -1,6 +1,7 @@
 """/v1/profiles: a prior for one kind of signal, learned from examples or from stored bits."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated
@@ -49,6 +50,8 @@ async def learn_a_profile(call: Call, query: Annotated[ProfileQuery, Query()]) -
             submission = await _from_bits(call, validate(ProfileRequest, parse_json(body, "")))
         else:
             submission = await _from_file(call, uploaded, query)
+    if query.name:
+        submission = replace(submission, metadata=(submission.metadata or {}) | {"name": query.name})
     return await submit(call, submission, _respond, wait=call.wait_seconds(query))
 
 

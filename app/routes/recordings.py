@@ -60,7 +60,9 @@ async def read_the_recording(
     head, headers = form.head(window), {"Onebit-Start": str(window.time_of(window.first))}
     if form.bytes_a_sample:
         headers["Content-Length"] = str(len(head) + form.bytes_a_sample * len(window) * len(window.channels))
-    return StreamingResponse(formats.stream(window, form, head), 200, headers, form.media_type)
+    return StreamingResponse(
+        formats.stream(window, form, head, query.full_scale or 1), 200, headers, form.media_type
+    )
 
 
 @router.post("/{device_id}/decode", status_code=202)

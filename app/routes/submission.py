@@ -1,7 +1,6 @@
 """The one path by which a job, a device's frame and a batch are accepted and answered."""
 
 from collections.abc import Awaitable, Callable
-from dataclasses import replace
 from typing import Any
 
 from fastapi import Response
@@ -96,10 +95,12 @@ async def job_response(
     status: int = 200,
     location: str | None = None,
     waiting: str | None = None,
+    bits_received: float | None = None,
 ) -> Response:
     def respond() -> Response:
-        answer = render_job(job, view)
-        return json_response(replace(answer, waiting=waiting) if waiting else answer, status, location)
+        return json_response(
+            render_job(job, view, waiting=waiting, bits_received=bits_received), status, location
+        )
 
     if job.work.settings.numbers <= _LONGEST_RENDERED_IN_LINE or not job.first.outcome or view == "summary":
         return respond()

@@ -55,6 +55,15 @@ class Feed(BaseModel):
     missed: bool = Field(description="Some jobs after the cursor had expired or been deleted.")
 
 
+class Fleet(BaseModel):
+    total: int
+    counts: dict[str, int] = Field(
+        description="Of all, by state. One that is stale may count as failing too."
+    )
+    matching: int
+    items: list[Device] = Field(description="The first `limit` of those that match.")
+
+
 class Decoding(BaseModel):
     frames: int = Field(description="How many were queued.")
 

@@ -110,6 +110,13 @@ class DevicePageQuery(PageQuery):
     state: DeviceState | None = None
 
 
+class FleetQuery(Strict):
+    q: Label | None = Field(None, description="Part of a name, id or dev_eui, in either case.")
+    state: DeviceState | None = None
+    sort: Literal["newest", "state", "name", "silence"] = "newest"
+    limit: int = Field(12, ge=1, le=500)
+
+
 class WindowQuery(Strict):
     start: Edge | None = Field(
         None, alias="from", description="A time. Without a sample rate, a number is a sample's."
@@ -122,6 +129,9 @@ class RecordingQuery(WindowQuery):
     format: Literal["json", "csv", "wav", "npy"] = "json"
     sample_rate: Annotated[float, Field(ge=1e-6, le=1e12)] | None = Field(
         None, description="Of the rows. By default the device's, to which frames of another are resampled."
+    )
+    full_scale: Annotated[float, Field(ge=1e-30, le=1e300)] | None = Field(
+        None, description="Samples are divided by this. Players take a WAV file's only within ±1."
     )
     points: int | None = Field(None, ge=1, le=20_000, description="Gives minima and maxima for a plot.")
 

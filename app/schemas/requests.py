@@ -21,6 +21,7 @@ from core.requests.frames import FrameRequest as FrameRequest
 from core.requests.frames import JobRequest as JobRequest
 from core.requests.settings import AlgorithmName
 from onebit_protocol.folds import MOST_FOLDS
+from onebit_protocol.phi import Generator
 from worker.jobs import Status
 
 View: TypeAlias = Literal["full", "sparse", "summary"]
@@ -41,6 +42,7 @@ class JobQuery(WaitQuery):
 
 class DeviceFrameQuery(JobQuery, FrameDetails):
     seed: Seed | None = Field(None, description="Replaces the device's seed for this frame.")
+    generator: Generator | None = Field(None, description="Replaces the device's generator for this frame.")
 
     @field_validator("norm", "offset", "mask", mode="before")
     @classmethod
@@ -83,6 +85,7 @@ class MatrixQuery(Strict):
 
 
 class ProfileQuery(MatrixQuery, WaitQuery):
+    name: Label | None = Field(None, description="What to call it.")
     variable: Label | None = Field(
         None, description="Which column, channel or variable, if there are several."
     )

@@ -74,11 +74,12 @@ def read_bits(path: Path, hints: Hints) -> Capture:
                 return Capture(_from_bytes(text.encode()))
             if not is_utf16 and _CONTROL.search(content):
                 return Capture(_from_bytes(content))
-        if hasattr(load(kind), "read_matrix") and not hints.wanted:
-            return _without_clocks(read_matrix(plain, None, hints.decimal, ANY_SHAPE))
-    if hints.wanted:
+        is_one_signal = hints.wanted or hints.wrapped or hints.rows
+        if hasattr(load(kind), "read_matrix") and not is_one_signal:
+            return _without_clocks(read_matrix(plain, None, hints.decimal, ANY_SHAPE, hints))
+    if is_one_signal:
         (track,) = read_channels(path, hints, [hints.wanted])
-        return Capture(track.samples, track.sample_rate)
+        return Capture(track.samples, track.sample_rate, track.notes)
     signals = read_signals(path, hints)
     table = np.column_stack([column.values for column in signals.columns])
     return _without_clocks(table)._replace(sample_rate=signals.sample_rate)

@@ -21,6 +21,8 @@ _SECONDS_PER_UNIT = {
 _UNIX_TIMES = (9.5e8, 4.1e9)
 """The years 2000 to 2100, by which a stamp with no unit gives its own away."""
 _FEWEST_BURSTS, _LONGEST_BURST = 3, 100
+_LATE_PAIR = 2.25
+"""Two steps, in usual ones. With a sample lost between them they would make 3."""
 
 
 def seconds_in(unit: str) -> float | None:
@@ -86,4 +88,7 @@ def _are_jumps(steps: Floats) -> NDArray[np.bool_]:
         return np.asarray(steps < 0)
     # Rounded times step unevenly, as 1, 1, 2 ms at 750 Hz, so the usual step is a long one.
     usual = np.percentile(forward, 97, method="lower")
-    return np.asarray((steps < 0) | (steps > min(1.75 * usual, 4 * np.median(forward))))
+    is_long = steps > min(1.75 * usual, 4 * (median := np.median(forward)))
+    # A stamp that was only read late is made up for by the next step.
+    is_made_up = steps + np.append(steps[1:], np.inf).clip(0) <= _LATE_PAIR * median
+    return np.asarray((steps < 0) | (is_long & ~is_made_up))

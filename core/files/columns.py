@@ -17,6 +17,8 @@ _CLOCK_NAME = re.compile(
     re.IGNORECASE,
 )
 _LISTED, _FEWEST_WRAPPED = 12, 4
+_NEARLY_EMPTY = 0.05
+"""A column that is filled less than this holds settings or events, if another is full."""
 
 
 def is_clock_name(name: str) -> bool:
@@ -36,6 +38,11 @@ class Column:
     """Where each channel has its own."""
     is_setting: bool = False
     """A constant that each line of a log repeats, such as an id."""
+    is_row: bool = False
+    """Of an array that is wider than it is tall."""
+    notes: tuple[str, ...] = ()
+    flaw: str | None = None
+    """Why it cannot be the signal. That is an error only if it is taken."""
 
     def __str__(self) -> str:
         return f"{self.number} ({quoted(self.labels[0])})" if self.labels else str(self.number)
@@ -62,6 +69,10 @@ def signals_among(columns: list[Column]) -> list[Column]:
     found = [c for c in columns if not c.is_clock or (timed and c.labels and not c.is_named_as_clock)]
     # A lone ramp is a signal, unless its name says that it is the time.
     varying = [column for column in found if not column.is_setting]
+    filled = [np.count_nonzero(np.isfinite(each.values)) / max(len(each.values), 1) for each in varying]
+    varying = [
+        each for each, share in zip(varying, filled, strict=True) if share >= _NEARLY_EMPTY * max(filled)
+    ]
     return varying or found or [column for column in columns if not column.is_named_as_clock]
 
 
@@ -75,8 +86,11 @@ def choose(columns: list[Column], wanted: str | None, noun: str) -> Column:
             others += ", and --wrapped reads one signal row after row"
     else:
         name, numeric = wanted.strip().casefold(), [column for column in columns if not column.dates]
-        candidates = [column for column in numeric if name == str(column.number)]
-        candidates = candidates or [column for column in numeric if name in map(str.casefold, column.labels)]
+        named = [column for column in numeric if name in map(str.casefold, column.labels)]
+        numbered = [column for column in numeric if name.removeprefix("#") == str(column.number)]
+        # An oscilloscope's channel 2 is its third column. But pandas' 0, 1, 2 are no names.
+        only_count = any(column.labels[:1] == ["0"] for column in columns)
+        candidates = (numbered or named) if only_count else (named or numbered)
         trouble = f"{'more than one' if candidates else 'no'} {noun} of numbers is called {quoted(wanted)}"
     if len(candidates) == 1:
         return candidates[0]

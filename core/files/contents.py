@@ -24,7 +24,7 @@ _NUMBERS_A_BYTE = 16
 
 
 class Hints(NamedTuple):
-    """What a user may say to settle a doubt. Each has a flag of `onebit encode`."""
+    """What a user may say to settle a doubt. Each has a flag in every command that reads a file."""
 
     wanted: str | None = None
     """The column, channel or variable."""
@@ -90,9 +90,15 @@ def series_of(array: NDArray[Any]) -> Floats:
     return np.array(array.T if array.shape[0] >= array.shape[1] else array, float)
 
 
+def columns_of(array: NDArray[Any]) -> list[Column]:
+    is_wide = np.squeeze(array).ndim == 2 and len(np.squeeze(array)) < np.squeeze(array).shape[1]
+    return [Column(number, values, is_row=is_wide) for number, values in enumerate(series_of(array), 1)]
+
+
 def check_real(dtype: np.dtype[Any]) -> None:
     if dtype.kind not in "biuf":
-        raise InvalidInputError(f"the array holds {quoted(str(dtype))}, but must hold real numbers")
+        held = "complex numbers" if dtype.kind == "c" else quoted(str(dtype))
+        raise InvalidInputError(f"the array holds {held}, but must hold real numbers")
 
 
 def check_numbers(dtype: np.dtype[Any]) -> None:
@@ -122,6 +128,4 @@ def blaming(kind: str) -> Iterator[None]:
     except (ProblemError, MemoryError):
         raise
     except Exception as error:
-        raise InvalidInputError(
-            f"the {kind} file is damaged or cut short: {quoted(str(error), 120)}"
-        ) from None
+        raise InvalidInputError(f"the {kind} file is damaged or cut short; save or copy it again") from error

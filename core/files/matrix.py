@@ -24,7 +24,7 @@ _SECONDS_AN_ENTRY = 1e-6
 
 @within_memory()
 def read_matrix(
-    path: Path, variable: str | None, decimal: DecimalMark | None, limits: Limits
+    path: Path, variable: str | None, decimal: DecimalMark | None, limits: Limits, more: Hints | None = None
 ) -> NDArray[Any]:
     """A matrix within the limits is read however well it packs. The allowance is for the rest of the file."""
     most_bytes = min(_MOST_BYTES_AN_ENTRY * limits.entries + HEADER_BYTES, MOST_BYTES)
@@ -32,7 +32,11 @@ def read_matrix(
         if not hasattr(reader := load(kind := identify(plain)), "read_matrix"):
             raise InvalidInputError(f"the file is {kind.upper()}, which holds a recording and not a matrix")
         size, most_entries = file.stat().st_size, min(plain.stat().st_size // 2, limits.entries)
-        hints, limits = Hints(variable, decimal, sheet=variable), limits._replace(allowance=allowance(size))
+        hints = (more or Hints())._replace(wanted=variable, decimal=decimal)
+        hints, limits = (
+            hints._replace(sheet=hints.sheet or variable),
+            limits._replace(allowance=allowance(size)),
+        )
         with within_budget(size, _SECONDS_AN_ENTRY * most_entries):
             matrix: NDArray[Any] = reader.read_matrix(plain, hints, limits)
     limits.check(matrix.shape, np.iscomplexobj(matrix))

@@ -20,6 +20,8 @@ from core.files.marks import blank_marks
 from core.files.packing import HEADER_BYTES, on_disk, unpacked
 from core.files.text.cells import DecimalMark
 
+_MOST_NAMED = 8
+
 
 @dataclass(frozen=True)
 class Track:
@@ -69,11 +71,20 @@ def read_channels(path: Path, hints: Hints, wanted: Sequence[str | None] | None)
             "If the count is the signal, name it with --column"
         )
     for other in chosen:
+        if other.flaw:
+            raise InvalidInputError(other.flaw)
         if (len(other.values), other.sample_rate) != (len(chosen[0].values), chosen[0].sample_rate):
             raise InvalidInputError(
                 f"{noun} {chosen[0]} has {len(chosen[0].values)} samples and {other} has "
                 f"{len(other.values)}, so they cannot share a time axis; encode each by itself"
             )
+    if left := [str(c) for c in columns if not c.is_clock and all(c is not each for each in chosen)]:
+        listed = ", ".join(left[:_MOST_NAMED]) + f" and {len(left) - _MOST_NAMED} more" * (
+            len(left) > _MOST_NAMED
+        )
+        signals = replace(
+            signals, notes=(f"Passed over {noun}{'s' * (len(left) > 1)} {listed}.", *signals.notes)
+        )
     first = _take(signals, chosen[0], hints, fingerprint(chosen[0]), chosen)
     alone = replace(signals, columns=[], notes=())
     return [first, *(_take(alone, column, hints, None) for column in chosen[1:])]
@@ -100,6 +111,10 @@ def fingerprint(column: Column) -> str:
 
 def _unwrapped(columns: list[Column]) -> Column:
     """A first column of times or addresses is no part of the signal, and the last row may be short."""
+    if flaw := next((column.flaw for column in columns if column.flaw), None):
+        raise InvalidInputError(flaw)
+    if all(column.is_row for column in columns):
+        return Column(1, np.concatenate([column.values for column in columns]))
     parts = columns[1:] if columns[0].is_clock and not columns[-1].is_clock else columns
     if len({len(part.values) for part in parts}) > 1:
         raise InvalidInputError("--wrapped needs a table, whose columns are equally long")
@@ -120,10 +135,12 @@ def _take(
         raise InvalidInputError(f"{signals.noun} {column} holds no samples")
     start = ", ".join(f"{value:.10g}" for value in samples[:3])
     took = "the columns row after row" if hints.wrapped else f"{signals.noun} {column}"
-    notes = [f"Took {took}: {len(samples)} samples, starting {start}.", *on_marks]
+    notes = [f"Took {took}: {len(samples)} samples, starting {start}.", *column.notes, *on_marks]
     beside = (c for c in signals.columns if len(c.values) == len(samples) and all(c is not t for t in taken))
     clocks = [
-        replace(c, values=np.where(np.abs(c.values) < 1e30, c.values, np.nan)) for c in beside if c.is_clock
+        replace(c, values=np.where(np.abs(c.values) < 1e30, c.values, np.nan))
+        for c in beside
+        if c.is_clock and not c.flaw
     ]
     clocks = [clock for clock in clocks if not np.isnan(clock.values).all()]
     notes += [note for clock in clocks for note in _describe(clock, signals.noun)]

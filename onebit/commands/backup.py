@@ -7,7 +7,7 @@ import typer
 
 from core.errors import InvalidInputError, ProblemError
 from onebit.commands.serve import DataDir, require_unix
-from onebit.commands.terminal import counted, say
+from onebit.commands.terminal import counted, say, waiting
 
 
 def backup(
@@ -36,7 +36,8 @@ def backup(
     if settings.archive_url is None and (data_dir / ARCHIVE_FOLDER).is_dir():
         settings = settings.model_copy(update={"archive_url": SecretStr(str(data_dir / ARCHIVE_FOLDER))})
     try:
-        size, files = back_up(settings, target, lambda doubt: say(f"Warning: {doubt}."))
+        with waiting("Copying"):
+            size, files = back_up(settings, target, lambda doubt: say(f"Warning: {doubt}."))
     except redis.RedisError as error:
         raise ProblemError(f"Redis gave no snapshot: {error}") from None
     say(f"Wrote {target}: {size / 1e6:.1f} MB from Redis, and {counted(files, 'file')} of the archive.")

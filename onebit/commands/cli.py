@@ -39,6 +39,7 @@ for command in (
     matrix.upload_matrix,
     learn.learn,
     devices.register,
+    devices.devices,
     simulate.simulate,
     devices.download,
     devices.follow,

@@ -3,17 +3,18 @@
 import math
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 import orjson
 import typer
 
 from core.errors import InvalidInputError, quoted
+from onebit.commands import files
 from onebit.commands.cutting import Expected, into_frames, unpacked
-from onebit.commands.encode import naming, read_shape
+from onebit.commands.files import FileFlags, naming, read_shape, reads_a_file
 from onebit.commands.reporting import describe, report
-from onebit.commands.terminal import ApiKey, Patience, check_plot_target, say
+from onebit.commands.terminal import ApiKey, Patience, check_plot_target, say, waiting
 from onebit.library.client import Client
 from onebit.library.local import decode_all
 from onebit_protocol.answers import Result
@@ -35,6 +36,7 @@ _SETTINGS = [
 ]
 
 
+@reads_a_file
 def decode(
     file: Annotated[
         Path,
@@ -46,7 +48,9 @@ def decode(
     ] = None,
     plot: Annotated[Path | None, Option(help="Draw the first frame in this .png, .svg or .pdf file.")] = None,
     matrix: Annotated[str | None, Option(help=f"The matrix: {_FILE_OR_NAME}")] = None,
-    signs: Annotated[str | None, Option(help="The variable or column that holds the bits.")] = None,
+    signs: Annotated[
+        str | None, Option(help="The variable or column that holds the bits, as --column does.")
+    ] = None,
     dictionary: Annotated[
         str | None, Option(help=f"An n × d matrix in place of a basis: {_FILE_OR_NAME}")
     ] = None,
@@ -70,22 +74,17 @@ def decode(
     snapshots: Annotated[
         int | None, Option(min=1, help="Runs of bits in a frame that share a support.")
     ] = None,
-    shape: Annotated[str | None, Option(help="HEIGHTxWIDTH, if the signal is a picture.")] = None,
+    shape: files.Shape = None,
     dither: Annotated[float | None, Option(help="The size of thresholds drawn from the seed.")] = None,
     norm: Annotated[float | None, Option(help="The signal's norm, if you know it.")] = None,
     sparsity: Annotated[int | None, Option(help="K. With it, the default algorithm is biht.")] = None,
     algorithm: Annotated[str | None, Option(help="Default: biht with --sparsity, else bayes.")] = None,
     max_iterations: Annotated[int | None, Option(help="Default: 1000.")] = None,
-    rate: Annotated[
-        float | None, Option(min=1e-12, max=1e15, help="The sample rate, to give tones in hertz.")
-    ] = None,
     bit_order: Annotated[BitOrder, Option(help="Of packed bytes. With big, the top bit is first.")] = "big",
-    decimal: Annotated[
-        Literal["point", "comma"] | None, Option(help="The decimal mark, if in doubt.")
-    ] = None,
     url: Annotated[str | None, Option(help="Decode on this service, and not here.")] = None,
     api_key: ApiKey = None,
     patience: Patience = 20,
+    **file_flags: Any,
 ) -> None:
     """Rebuild a signal from bits that you already have. Exits with 1 if any frame failed."""
     settings = {name: value for name, value in locals().items() if name in _SETTINGS and value is not None}
@@ -94,9 +93,13 @@ def decode(
 
     named = {"matrix": matrix, "basis": dictionary, "thresholds": thresholds}
     _check_flags(file, out, plot, named, basis)
-    bits, own_rate, arrays = _read(
-        file, signs, named, decimal, needs_matrix=generator is None and seed is None
-    )
+    flags = FileFlags.among(file_flags | ({"variable": signs} if signs else {}))
+    if len(flags.named) > 1:
+        raise InvalidInputError("name only one column of bits; with none named, all of them are taken")
+    with waiting("Reading"):
+        bits, own_rate, arrays = _read(file, flags, named, needs_matrix=generator is None and seed is None)
+    if flags.missing and not isinstance(bits, Packed):
+        bits = np.where(np.isin(bits, flags.missing), np.nan, bits)
     settings |= arrays | (
         {"shape": read_shape(shape), "n": n or math.prod(read_shape(shape))} if shape else {}
     )
@@ -105,17 +108,17 @@ def decode(
         bits = np.ravel(bits)
     if seed is not None and generator != "direct" and np.iscomplexobj(bits):  # --m counts bits
         bits = as_reals(bits.T).T
-    rate = rate or own_rate
+    rate = flags.rate or own_rate
     expected = _expected(settings, m, is_complex)
     frames = into_frames(
         unpacked(bits.content, expected, bit_order) if isinstance(bits, Packed) else bits, expected
     )
     settings |= {"complex": True} if is_complex else {}
     if url:
-        with Client(url, api_key, patience=patience) as client:
+        with Client(url, api_key, patience=patience) as client, waiting("Decoding"):
             results = client.solve_batch(frames, **settings)
     else:
-        results = decode_all(frames, progress=len(frames) > 1, **settings)
+        results = decode_all(frames, **settings)
     report(results)
     if first := next(filter(None, results), None):
         if len(results) > 1 and first.tones is not None:
@@ -160,14 +163,13 @@ def _check_flags(
 
 
 def _read(
-    file: Path, signs: str | None, named: dict[str, str | None], decimal: Any, needs_matrix: bool
+    file: Path, flags: FileFlags, named: dict[str, str | None], needs_matrix: bool
 ) -> tuple[Any, float | None, dict[str, Any]]:
     """The bits, their sample rate, and the arrays that go with them, as `decode_all` names them."""
     from core.files.bits import open_workspace, read_bits, tell_apart
-    from core.files.contents import Hints
 
     arrays = {
-        role: _read_array(Path(name), role, decimal)
+        role: _read_array(Path(name), role, flags.decimal)
         for role, name in named.items()
         if name and Path(name).is_file()
     }
@@ -184,19 +186,16 @@ def _read(
                 "it holds no matrix. Give --matrix, or --seed and --n, or --generator direct"
             )
         if variables is None:
-            capture = read_bits(file, Hints(signs, decimal))
+            capture = read_bits(file, flags.hints)
             for note in capture.notes:
                 say(note)
             return capture.bits, capture.sample_rate, arrays
         others = {name for role, name in inside.items() if role != "matrix"}
         rest = variables._replace(shapes={k: v for k, v in variables.shapes.items() if k not in others})
-        signs, matrix = tell_apart(rest, signs, inside.get("matrix"), needs_matrix)
+        signs, matrix = tell_apart(rest, flags.hints.wanted, inside.get("matrix"), needs_matrix)
         inside |= {"matrix": matrix} if matrix else {}
-        unused = [
-            name
-            for name, shape in rest.shapes.items()
-            if math.prod(shape) > 1 and name not in (signs, matrix)
-        ]
+        unused = [name for name, shape in rest.shapes.items() if math.prod(shape) > 1]
+        unused = [name for name in (*unused, *variables.others) if name not in (signs, matrix)]
         say(
             f"Took {quoted(signs)} as the bits"
             + (f" and {quoted(matrix)} as the matrix." if matrix else ".")

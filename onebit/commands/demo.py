@@ -16,7 +16,7 @@ from rich.table import Table
 from core.arrays import Floats
 from core.theory import snr_db
 from onebit.commands.serve import require_unix
-from onebit.commands.terminal import ApiKey, check_plot_target, say
+from onebit.commands.terminal import ApiKey, check_plot_target, say, waiting
 from onebit.library.client import Client
 from onebit.library.cores import usable_cores
 from onebit.library.encoder import Frame, measure
@@ -50,7 +50,7 @@ def demo(
     check_plot_target(out)
     ecg = pywt.data.ecg()
     runs = []
-    with _service(url) as address, Client(address, api_key, patience=5) as client:
+    with waiting("Decoding"), _service(url) as address, Client(address, api_key, patience=5) as client:
         frames = {
             folds: measure(ecg, _BITS, _SEED, generator="hadamard", folds=folds)
             for folds in {folds for folds, _ in _DECODERS.values()}

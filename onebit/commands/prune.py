@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from onebit.commands.serve import DataDir, require_unix
-from onebit.commands.terminal import counted, say
+from onebit.commands.terminal import counted, say, waiting
 
 if TYPE_CHECKING:
     from app.service import Service
@@ -45,6 +45,7 @@ async def _prune(service: "Service", delete: bool) -> None:
         for owner, size in orphans.items():
             typer.echo(f"{owner}  {size:,} bytes")
             if delete:
-                await service.forget_owner(owner)
+                with waiting("Deleting"):
+                    await service.forget_owner(owner)
     found = f"the data of {counted(len(orphans), 'removed key')}"
     say(f"Deleted {found}." if delete else f"Found {found}. --delete deletes it.")

@@ -20,7 +20,7 @@ def reproduce(
     ] = None,
     full: Annotated[bool, typer.Option("--full", help="Run as many trials as the paper did.")] = False,
     trials: Annotated[int | None, typer.Option(min=1, help="Run this many at each point.")] = None,
-    seed: Annotated[int, typer.Option(min=0)] = 0,
+    seed: Annotated[int, typer.Option(min=0, help="Of the random problems.")] = 0,
 ) -> None:
     """Run the paper's six experiments, and set its claims beside what they measure."""
     from onebit.reproduction.claims import CLAIMS, Claim, to_markdown

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from core.errors import InvalidInputError
-from onebit.commands.terminal import counted, say
+from onebit.commands.terminal import counted, say, waiting
 from onebit.library.cores import usable_cores
 
 Host = Annotated[str, typer.Option(envvar="ONEBIT_HOST", help="Beyond loopback needs ONEBIT_API_KEYS.")]
@@ -37,7 +37,9 @@ def serve(
     workers = workers or usable_cores()
     with run_stack(host, port, data_dir, workers, say, salvage) as stack:
         say(f"Starting {counted(workers, 'solver')}. The first start compiles for half a minute.")
-        if stack.wait_until_ready():
+        with waiting("Starting"):
+            is_ready = stack.wait_until_ready()
+        if is_ready:
             typer.echo(f"onebit is ready at {stack.url}")
             say("For a live device to look at, run `onebit simulate` beside this.")
             stack.supervise()

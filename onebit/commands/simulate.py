@@ -11,11 +11,12 @@ import numpy as np
 import typer
 from numpy.typing import NDArray
 
+from onebit.commands import files
 from onebit.commands.comparator import chord, comparator_settings
-from onebit.commands.encode import read_file
+from onebit.commands.files import FileFlags, reads_a_file
 from onebit.commands.terminal import ApiKey, Patience, Url, counted, read_folds, say
 from onebit.library.client import DEFAULT_URL, Client
-from onebit.library.encoder import measure
+from onebit.library.encoder import measure_all
 from onebit_protocol.packets import HEADER_BYTES
 
 Option = typer.Option
@@ -23,6 +24,7 @@ _USUAL_RATE, _USUAL_PACKET_BYTES, _SEED, _HISTORY_BYTES = 360.0, 51, 1, 64 << 20
 _USUAL, _AUDIO_RATE = {"hadamard": "ECG", "direct": "comparator"}, 2000.0
 
 
+@reads_a_file
 def simulate(
     file: Annotated[Path | None, typer.Argument(help="A recording. Default: an ECG.")] = None,
     lose: Annotated[float | None, Option(min=0, max=1, help="Send packets, and lose this share.")] = None,
@@ -30,8 +32,8 @@ def simulate(
     n: Annotated[int, Option(min=2, help="Samples in a frame.")] = 1024,
     m: Annotated[int, Option(help="Bits for a frame.")] = 2296,
     folds: Annotated[str, Option(help="0 to 16, or sensor.")] = "sensor",
-    column: Annotated[str | None, Option(help="A column, channel or variable.")] = None,
-    rate: Annotated[float | None, Option(min=1e-6, help="In hertz, if the file does not say.")] = None,
+    column: files.Columns = None,
+    rate: files.Rate = None,
     speed: Annotated[float, Option(min=1e-3, help="Times as fast as real time.")] = 1,
     frames: Annotated[int | None, Option(min=1, help="Stop after this many. Default: at Ctrl-C.")] = None,
     url: Url = DEFAULT_URL,
@@ -41,20 +43,20 @@ def simulate(
         Literal["hadamard", "direct"],
         Option(help="direct is a bare comparator, which by default hears a chord."),
     ] = "hadamard",
+    **file_flags: Any,
 ) -> None:
     """Register a device, and play a recording through it, round and round."""
+    flags, folding = FileFlags.among(locals()), read_folds(folds, "sensor")
     size = packet_bytes or (None if lose is None else _USUAL_PACKET_BYTES)
-    folding, (rows, rate) = (
-        read_folds(folds, "sensor"),
-        _frames_of(file, column, rate, n, bool(size), generator),
-    )
+    rows, names, rate = _frames_of(file, flags, n, bool(size), generator)
     pause, boot, rng = n / rate / speed, secrets.token_hex(4), np.random.default_rng()
     how: dict[str, Any] = {"generator": "hadamard", "folds": folding}
     settings: dict[str, Any] = {"n": n, "m": m, "seed": _SEED, "generator": generator, "basis": "auto"}
     if generator == "direct":
-        how, m = comparator_settings(rows), n
+        how, m = comparator_settings(rows.reshape(-1, n)), n
         settings |= how | {"m": m, "basis": "tones"}
     settings |= {"sample_rate": rate, "history_bytes": _HISTORY_BYTES, "packet_wait_seconds": 1}
+    settings |= {"channels": names} if len(names) > 1 else {}
     with Client(url, api_key, patience=patience) as owner:
         device = owner.register_device(
             f"Simulated {file.stem[:200] if file else _USUAL[generator]}", **settings
@@ -64,37 +66,44 @@ def simulate(
     with Client(url, device.token, patience=patience) as sender, suppress(KeyboardInterrupt):
         for sequence, samples in enumerate(itertools.islice(itertools.cycle(rows), frames)):
             time.sleep(max(began + sequence * pause - time.monotonic(), 0))
-            frame = measure(samples, m, _SEED, **how)
-            if size:
-                for packet in frame.packets(size, sequence):
-                    if rng.random() >= (lose or 0):
-                        sender.send_packet(device.id, packet)
-            else:
-                sender.send_frame(device.id, frame, boot=boot, sequence=sequence)
-            sent += 1
+            for channel, frame in enumerate(measure_all(samples, m, _SEED, **how)):
+                if size:
+                    for packet in frame.packets(size, sequence, channel):
+                        if rng.random() >= (lose or 0):
+                            sender.send_packet(device.id, packet)
+                else:
+                    which = {"channel": channel} if len(names) > 1 else {}
+                    sender.send_frame(device.id, frame, boot=boot, sequence=sequence, **which)
+                sent += 1
     say(f"Sent {counted(sent, 'frame')}. The device stays registered.")
 
 
 def _frames_of(
-    file: Path | None, column: str | None, rate: float | None, n: int, as_int16: bool, generator: str
-) -> tuple[NDArray[Any], float]:
+    file: Path | None, flags: FileFlags, n: int, as_counts: bool, generator: str
+) -> tuple[NDArray[Any], list[str], float]:
+    """The frames, each with a row for each channel; the channels' names; and the rate."""
     import pywt.data
 
-    from core.files.contents import Hints
-    from core.files.framing import cut
+    from core.files.framing import cut_channels
     from core.files.reading import Track
 
-    usual = Track(pywt.data.ecg() * 1.0, "ECG", rate)
+    usual = Track(pywt.data.ecg() * 1.0, "ECG", flags.rate)
     if generator == "direct":
-        usual = Track(chord(rate or _AUDIO_RATE, 64 * n), "chord", rate or _AUDIO_RATE)
-    recording = read_file(file, Hints(), [column], rate)[0] if file else usual
-    rows, _, notes = cut(recording, n)
-    if file and not recording.sample_rate:
+        usual = Track(chord(flags.rate or _AUDIO_RATE, 64 * n), "chord", flags.rate or _AUDIO_RATE)
+    tracks = flags.read(file) if file else [usual]
+    cut, outline, notes = cut_channels(tracks, n)
+    rows, names = np.stack(cut, axis=1), [name[:60] for name in outline.names]
+    if file and not outline.sample_rate:
         notes.append(f"The file gives no sample rate, so it plays at {_USUAL_RATE:g} Hz. --rate gives one.")
-    if as_int16 and (rows.dtype.kind == "f" or np.abs(rows).max() > 32767):
+    if as_counts and (rows.dtype.kind == "f" or np.abs(rows).max() > 32767):
         gain = 10.0 ** np.floor(np.log10(32767 / (np.abs(rows).max() or 1)))
         rows = np.rint(gain * rows).astype(np.int64)
-        notes.append(f"Packets carry 16-bit counts, so the samples were multiplied by {gain:g}.")
-    for note in (*recording.notes, *notes):
+        notes.append(f"Packets carry counts, so the samples were multiplied by {gain:g}, to fit 16 bits.")
+    for note in (*tracks[0].notes, *notes):
         say(note)
-    return rows, recording.sample_rate or _USUAL_RATE
+    is_distinct = len(set(names)) == len(names)
+    return (
+        rows,
+        names if is_distinct else [f"{at + 1}: {name}" for at, name in enumerate(names)],
+        outline.sample_rate or _USUAL_RATE,
+    )

@@ -11,8 +11,8 @@ import numpy as np
 import typer
 
 from core.errors import InvalidInputError
-from onebit.commands.reporting import describe, sum_up
-from onebit.commands.terminal import ApiKey, Patience, Url, counted, progress_bar, say
+from onebit.commands.reporting import describe, full_scale_for, sum_up
+from onebit.commands.terminal import ApiKey, Patience, Url, counted, progress_bar, say, waiting
 from onebit.library.client import DEFAULT_URL, Client
 from onebit_protocol.answers import Batch, Error, Result
 
@@ -60,7 +60,8 @@ def submit(
         elif out:
             check_target(out, outline)
         if body:
-            batches = _send(client, body | ({"profile_id": profile_id} if profile_id else {}))
+            with waiting("Sending"):
+                batches = _send(client, body | ({"profile_id": profile_id} if profile_id else {}))
         _follow(client, batches)
         lines = [line for each in batches for line in client.batch_lines(each.id, "summary")]
         failed, unreliable = _report(lines)
@@ -68,7 +69,8 @@ def submit(
             say(f"These are the tones of frame {first['index']}. --out with a .jsonl file has those of all.")
             typer.echo(describe(Result.from_json(first["result"]), outline.sample_rate))
         if out:
-            _write(client, batches, outline, out)
+            with waiting("Saving"):
+                _write(client, batches, outline, out)
     raise typer.Exit(1 if failed or (strict and unreliable) else 0)
 
 
@@ -80,12 +82,17 @@ def _is_same_file(request: Path, out: Path) -> bool:
 
 
 def _read_request(path: Path) -> dict[str, Any]:
+    if not (content := sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()):
+        raise InvalidInputError("the request is empty, so nothing was sent")
     try:
         # From bytes, JSON finds the encoding, which is UTF-16 after a redirection in PowerShell.
-        body = json.loads(sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes())
+        body = json.loads(content)
     except (ValueError, RecursionError) as error:
+        where = (
+            f", from line {error.lineno} on" if isinstance(error, json.JSONDecodeError) and error.pos else ""
+        )
         raise InvalidInputError(
-            f"{path} is not JSON ({error}). `onebit encode` makes a request from a recording."
+            f"{path} is not JSON{where}. `onebit encode` makes a request from a recording."
         ) from None
     if isinstance(body, dict) and isinstance(body.get("frames"), dict):  # as MATLAB writes a list of one
         body["frames"] = [body["frames"]]
@@ -157,6 +164,12 @@ def _write(client: Client, batches: list[Batch], outline: "Outline", out: Path) 
         return
     if frames.size < (outline.length or 0) * len(outline.names):
         raise InvalidInputError("the recording was sent as several batches; give --batch for each, in order")
-    if clipped := write_recording(out, samples := outline.join(frames), outline):
+    samples = outline.join(frames)
+    if out.suffix.lower() == ".wav":
+        peak = 0.0 if outline.wav_bits else float(np.abs(np.nan_to_num(samples)).max())
+        samples = samples / full_scale_for(peak)
+        if (rate := outline.sample_rate or 0) != round(rate):
+            say(f"A WAV file's rate is a whole number, so it says {round(rate)} Hz in place of {rate:g}.")
+    if clipped := write_recording(out, samples, outline):
         say(f"Clipped {counted(clipped, 'sample')} to the WAV's full scale.")
     say(f"Wrote {counted(len(samples), 'sample')} to {out}.")

@@ -1,13 +1,15 @@
 """What the commands share: messages on standard error, progress bars, and the options that name a service."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+from rich.status import Status
 
 from core.errors import InvalidInputError, quoted
+from onebit.library.progress import progress_bar as progress_bar
 from onebit_protocol.folds import MOST_FOLDS
 
 Url = Annotated[str, typer.Option(envvar="ONEBIT_URL", help="The service.")]
@@ -17,9 +19,13 @@ Patience = Annotated[
 ]
 
 
+def printable(text: str) -> str:
+    """It may quote a file or a user, so control characters are shown and not obeyed."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
 def say(message: str) -> None:
-    """A message may quote a file, so control characters are shown and not obeyed."""
-    typer.echo("".join(c if c.isprintable() else repr(c)[1:-1] for c in message), err=True)
+    typer.echo(printable(message), sys.stderr)  # whatever stands in for it while a spinner turns
 
 
 def complain(message: str) -> None:
@@ -30,14 +36,9 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-def progress_bar(shown: bool = True) -> Progress:
-    columns = (
-        "{task.description}",
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(elapsed_when_finished=True),
-    )
-    return Progress(*columns, console=Console(stderr=True, quiet=not shown), disable=not shown)
+def waiting(description: str) -> Status:
+    """For a step of unknown length. It is shown on a terminal only, and leaves no trace."""
+    return Console(stderr=True).status(description)
 
 
 def read_folds(text: str, *words: str) -> Any:

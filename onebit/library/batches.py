@@ -1,5 +1,6 @@
 """Batch requests: built from frames, cut to sizes that the service takes, and their joined results."""
 
+import statistics
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self, overload
@@ -74,6 +75,8 @@ def batch_request(frames: Iterable[Bits], **settings: Any) -> dict[str, Any]:
     if not own:
         raise ValueError("frames is empty, but a batch needs at least one")
     shared = {name: own[0][name] for name in _SHARED if name in own[0]}
+    if bases := [frame.pop("basis") for frame in own if "basis" in frame]:
+        shared["basis"] = statistics.mode(bases)
     for index, frame in enumerate(own):
         for name in _SHARED:
             if frame.get(name) == shared.get(name):

@@ -38,7 +38,8 @@ def fields_of(bits: Bits, settings: Any) -> dict[str, Any]:
     if isinstance(bits, Frame):
         # What `measure` took of a real signal must not be read as I and Q.
         is_real = bits.offset is not None and not bits.complex and settings.get("basis") == "dft"
-        return bits.to_json() | ({"complex": False} if is_real else {})
+        fields = bits.to_json() | ({"complex": False} if is_real else {})
+        return for_dictionary(fields, settings.get("dictionary_id"))
     values = _checked(bits)
     if settings.get("generator") == "direct" and np.array_equal(values.shape, settings.get("shape")):
         values = values.ravel()  # a picture of bits, and not snapshots
@@ -50,12 +51,17 @@ def fields_of(bits: Bits, settings: Any) -> dict[str, Any]:
         raise _refusal(f"the {len(signs)} bits do not make {snapshots} snapshots of one length")
     order: Any = "little" if settings.get("bit_order") == "little" else "big"
     packed = {"signs": signs > 0} | ({} if signs.all() else {"mask": signs != 0})
-    fields: dict[str, Any] = {
+    fields = {
         name: base64.b64encode(np.packbits(each, bitorder=order).tobytes()).decode()
         for name, each in packed.items()
     }
     fields |= {"m": len(signs) // int(snapshots)} | ({"snapshots": int(snapshots)} if snapshots > 1 else {})
     return fields | ({"complex": True} if values.dtype.kind == "c" else {})
+
+
+def for_dictionary(request: dict[str, Any], dictionary: object) -> dict[str, Any]:
+    """A dictionary takes the place of the basis that a frame remembers."""
+    return {name: value for name, value in request.items() if name != "basis" or dictionary is None}
 
 
 def thresholds_for(thresholds: Source, request: dict[str, Any]) -> Source:

@@ -20,6 +20,7 @@ from onebit.library.bits import (
     Bits,
     Source,
     fields_of,
+    for_dictionary,
     is_operator,
     shaped_like,
     split_dictionary,
@@ -247,7 +248,7 @@ class Client(DeviceCalls, ProfileCalls):
             "thresholds": thresholds_for(thresholds, request),
             "dictionary": dictionary,
         }
-        return request | {
+        return for_dictionary(request, dictionary) | {
             f"{name}_id": self.upload_matrix(each).id for name, each in given.items() if each is not None
         }
 

@@ -6,6 +6,7 @@ import os
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -16,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onebit.library.encoder import Frame
+from onebit.library.errors import RequestError
 from onebit.library.transport import Transport, path_of, read_json, to_json
 from onebit_protocol import names_of
 from onebit_protocol.answers import Device, DeviceState, Job
@@ -70,6 +72,24 @@ class DeviceCalls:
     def devices(self, q: str | None = None, state: DeviceState | None = None) -> Iterator[Device]:
         return map(Device.from_json, self._transport.items("/v1/devices", q=q, state=state))
 
+    def find_device(self, name_or_id: str) -> Device:
+        """A name is matched whole, and in either case if need be."""
+        with suppress(RequestError):
+            return self.device(name_or_id)
+        near = list(self.devices(name_or_id))
+        found = [each for each in near if each.name == name_or_id]
+        found = found or [
+            each for each in near if name_or_id.casefold() in (each.name.casefold(), each.dev_eui)
+        ]
+        if len(found) > 1:
+            ids = ", ".join(each.id for each in found[:5])
+            raise RequestError(
+                f"{len(found)} devices have this name. Give an id: {ids}", 409, "conflict", None
+            )
+        if not found:
+            raise RequestError(f"No device has the name or id {name_or_id!r}.", 404, "not_found", None)
+        return found[0]
+
     def change_device(self, device_id: str, **changes: Any) -> Device:
         """A None clears a field."""
         return Device.from_json(self._call("PATCH", device_id, body=_device_body(changes)))
@@ -88,7 +108,7 @@ class DeviceCalls:
         own = {
             name: value
             for name, value in frame.to_json().items()
-            if name in ("signs", "seed", *names_of(FrameFields))
+            if name in ("signs", "seed", "generator", *names_of(FrameFields))
         }
         key = None if "sequence" in own | fields else uuid.uuid4().hex
         return Job.from_json(
@@ -129,6 +149,14 @@ class DeviceCalls:
 
         return self._transport.call("GET", path_of("devices", device_id) + "/recording", read, query=query)
 
+    def recording_extent(
+        self, device_id: str, start: Edge = None, end: Edge = None, channels: Sequence[str] = ()
+    ) -> dict[str, Any]:
+        """Each channel's `minima` and `maxima` in that range, its `gaps`, and the range that is `stored`."""
+        return dict(
+            self._call("GET", device_id, "/recording", query=_window(start, end, channels) | {"points": 1})
+        )
+
     def download_recording(
         self,
         device_id: str,
@@ -138,8 +166,12 @@ class DeviceCalls:
         channels: Sequence[str] = (),
         *,
         sample_rate: float | None = None,
+        full_scale: float | None = None,
     ) -> None:
-        """Streamed, in the format of the path's suffix: .csv, .wav, .npy or .json."""
+        """Streamed, in the format of the path's suffix: .csv, .wav, .npy or .json.
+
+        Samples are divided by `full_scale`. A WAV file's must lie within ±1 for a player to take them.
+        """
         target = Path(path)
         partial = target.with_name(f"{target.name}.partial")
 
@@ -150,6 +182,7 @@ class DeviceCalls:
         query = _window(start, end, channels) | {
             "format": target.suffix[1:].lower(),
             "sample_rate": sample_rate,
+            "full_scale": full_scale,
         }
         try:
             self._transport.call("GET", path_of("devices", device_id) + "/recording", save, query=query)

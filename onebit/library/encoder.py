@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from onebit.library.folding import by_smoothness, by_trial
+from onebit.library.folding import by_smoothness, by_trial, usual_basis
 from onebit.library.wire import apply, dither_levels
 from onebit_protocol.folds import MOST_FOLDS, entry_size, steps_of, take_bits
 from onebit_protocol.frames import FrameFields
@@ -48,6 +48,8 @@ class Frame(FrameFields, _Packing):
     shape: tuple[int, int] | None = None
     complex: bool | None = None
     snapshots: int | None = None
+    basis: str | None = field(default=None, compare=False)
+    """The one that it was measured for, in which it is decoded unless you name another."""
 
     def to_json(self) -> dict[str, Any]:
         """The fields of a job request. Add the decoder's settings, and it can be posted as it is."""
@@ -96,7 +98,7 @@ def measure(
     The mean travels as `offset`. For BIHT, keep it in (`remove_mean=False`) if x itself is mostly zeros.
 
     `folds` is a number; or "sensor", for the C library's cheap rule; or "auto", which tries the decoder
-    here, in the `basis` that you will decode in. That defaults to dct, or to identity for spikes.
+    here, in `basis`. That defaults to dct, or to identity for spikes. The frame remembers its basis.
     With `dither`, or your own m `thresholds`, the frame carries no norm: the decoder finds it.
     A picture is given flat, with its `shape`.
 
@@ -159,6 +161,7 @@ def measure_all(
         "dither": dither and float(dither),
         "shape": shape and (int(shape[0]), int(shape[1])),
         "complex": stacking.is_complex or None,
+        "basis": basis,
         "snapshots": stacking.snapshots if stacking.snapshots > 1 else None,
     }
     # One real offset cannot stand for a complex mean, or for those of several snapshots.
@@ -209,11 +212,14 @@ def _fold(
     if isinstance(folds, str):
         cheap = by_smoothness(centred, plain.m)
         tries = folds == "auto" and norm > 0
+        basis = basis or (usual_basis(centred) if folds == "auto" else None)
         start, stacking = previous or cheap, Stacking(bool(plain.complex))
         folds = (
             by_trial(centred, plain.phi, basis, signs_for, start, plain.shape, stacking) if tries else cheap
         )
-    return replace(plain, signs=signs_for(folds), norm=norm if folds else plain.norm, folds=int(folds))
+    return replace(
+        plain, signs=signs_for(folds), norm=norm if folds else plain.norm, folds=int(folds), basis=basis
+    )
 
 
 def _checked_thresholds(

@@ -33,6 +33,11 @@ def by_smoothness(centred: NDArray[Any], m: int) -> int:
     return min(max(quarters - 2, 0) // 4, MOST_FOLDS)
 
 
+def usual_basis(centred: NDArray[Any]) -> str:
+    is_spikes = np.mean(centred == np.median(centred)) > 0.5
+    return "identity" if is_spikes else "dct"
+
+
 def by_trial(
     centred: NDArray[Any],
     phi: Phi,
@@ -63,15 +68,16 @@ def _search(
     from core.reconstruct import reconstruct
     from core.stacked_bases import stacked
     from core.theory import snr_db
+    from onebit.library.compiling import announce_compiling
 
-    is_spikes = np.mean(centred == np.median(centred)) > 0.5
+    announce_compiling()
     if basis == AUTO:  # as it would look through a decoder's usual noise
         basis = suits_best(
             [centred * (_USUAL_SNR / np.sqrt(np.mean(np.square(centred, dtype=float))))],
             {name: stacked(each, stacking) for name, each in choices(phi.n, shape).items()},
         )
     finds_tones = basis == TONES
-    system = _system(phi, basis or ("identity" if is_spikes else "dct"), shape, stacking)
+    system = _system(phi, basis or usual_basis(centred), shape, stacking)
     figures: dict[int, float] = {}
 
     def attempt(folds: int) -> float:

@@ -30,6 +30,7 @@ from core.requests.limits import RequestLimits
 from core.requests.settings import SettingsRequest
 from core.steps import finish
 from core.systems import Systems
+from onebit.library.compiling import announce_compiling
 from onebit.library.errors import RequestError
 from onebit_protocol.answers import Result
 
@@ -164,6 +165,7 @@ _thread_pools = cache(ThreadpoolController)
 @contextmanager
 def _as_the_service_would() -> Iterator[None]:
     """On one thread, so that sums come out the same, and with the errors that a client would get."""
+    announce_compiling()
     try:
         with _thread_pools().limit(limits=1):
             yield

@@ -14,6 +14,7 @@ from onebit.library.batches import BatchResults, batch_request
 from onebit.library.bits import (
     Bits,
     fields_of,
+    for_dictionary,
     is_file,
     is_operator,
     shaped_like,
@@ -23,6 +24,7 @@ from onebit.library.bits import (
 from onebit.library.bits import Source as Source
 from onebit.library.cores import usable_cores
 from onebit.library.elsewhere import map_over, runs_here
+from onebit.library.progress import progress_bar
 from onebit.library.settings import Settings, spelt_out
 from onebit_protocol.answers import Result
 
@@ -53,7 +55,7 @@ def decode(
     profile: A downloaded profile, or examples to learn one from.
     """
     asked, dictionary = split_dictionary(settings)
-    request = _plain(fields_of(frame, asked) | asked)
+    request = _plain(for_dictionary(fields_of(frame, asked) | asked, dictionary))
     given = _gathered(matrix, thresholds_for(thresholds, request), dictionary, profile)
     (result,) = map_over(partial(_call, "decode", files=given), [request])
     return shaped_like(frame, result)
@@ -71,18 +73,15 @@ def decode_all(
     **settings: Unpack[Settings],
 ) -> BatchResults:
     """`decode` for each of many frames, such as the rows of an array. It uses every core, if that pays."""
-    from rich.console import Console
-    from rich.progress import Progress
-
     asked, dictionary = split_dictionary(settings)
-    request = _plain(batch_request(frames, **asked))
+    request = _plain(for_dictionary(batch_request(frames, **asked), dictionary))
     given = _gathered(matrix, thresholds_for(thresholds, request), dictionary, profile)
     own, size = request["frames"], request.get("n") or request["m"]
     processes = processes or max(min(usable_cores(), len(own) * size // _SAMPLES_A_PROCESS, len(own)), 1)
     step = -(-len(own) // (processes * _PARTS_A_PROCESS))
     parts = [request | {"frames": own[first : first + step]} for first in range(0, len(own), step)]
     ended: list[Result | str] = []
-    bars = Progress(console=Console(stderr=True, quiet=not progress), disable=not progress, transient=True)
+    bars = progress_bar(progress, transient=True)
     with ExitStack() as cleanup, bars:
         bar = bars.add_task("Decoding", total=len(own))
         ((settled, learned, blank),) = map_over(partial(_call, "settle", files=given), [request])

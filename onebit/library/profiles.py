@@ -25,6 +25,7 @@ class ProfileCalls:
         *,
         batch_id: str | None = None,
         device_id: str | None = None,
+        name: str | None = None,
         on_progress: Callable[[Profile], object] = lambda profile: None,
     ) -> Profile:
         """From a run of samples, a row for each example, a file or stored bits. Gives a `profile_id`."""
@@ -39,7 +40,7 @@ class ProfileCalls:
         # Stored bits may change between tries, which a key would take for another request.
         once: dict[str, Any] = {"repeatable": False} if device_id else {"idempotency_key": uuid.uuid4().hex}
         profile = Profile.from_json(
-            self._transport.call("POST", "/v1/profiles", read_json, body=body, **once)
+            self._transport.call("POST", "/v1/profiles", read_json, body=body, query={"name": name}, **once)
         )
         while not profile.ended:
             on_progress(profile := self.profile(profile.id, wait=0.5))

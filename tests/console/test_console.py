@@ -9,21 +9,47 @@ from playwright.sync_api import expect
 
 from onebit import Client, measure
 from tests.support.cluster import ONEBIT, ROOT, eventually
-from tests.support.frames import accept, as_batch, encode, endless_job, job, npy, results, solve, without
+from tests.support.frames import (
+    accept,
+    as_batch,
+    encode,
+    ended,
+    endless_job,
+    job,
+    npy,
+    results,
+    solve,
+    without,
+)
 from tests.support.own_bits import gaussian, measured
+from tests.support.signals import waveform_snr
 from tests.support.tools import STRICT_C, require_c_compiler, run
 
 MARKUP = "<img src=x onerror=alert(1)>"
 NETWORK_ERROR = "Failed to load resource"
 _MAIN = """
 #include <stdio.h>
+#define SAMPLE(i) (SCALE * ((i) % 128 < 64 ? (i) % 128 : 128 - (i) % 128))
+#ifdef TOKEN
+static int send(void)
+{
+    char path[200];
+    write_path(path, sizeof path, 7, 0);
+    return !fwrite(signs, sizeof signs, 1, fopen("signs.bin", "wb")) || puts(path) < 0;
+}
+#else
+size_t radio_room(void) { return 51; }
+void radio_send(const uint8_t *at, size_t left) { while (left--) printf("%02x", *at++); puts(""); }
+static int send(void) { return (int)send_frame(0, 0); }
+#endif
 int main(void)
 {
-    int16_t ramp[1024];
-    for (int16_t i = 0; i < 1024; i++) ramp[i] = i;
-    return measure(ramp) || !fwrite(signs, sizeof signs, 1, fopen("signs.bin", "wb"));
+    static TYPE samples[1024];
+    for (int i = 0; i < 1024; i++) samples[i] = (TYPE)SAMPLE(i);
+    return measure(samples) || send();
 }
 """
+TRIANGLE = 64 - np.abs(np.arange(1024) % 128 - 64)
 _INK = """canvas => {
     const pixels = canvas.getContext("2d").getImageData(0, 0, canvas.width || 1, canvas.height || 1).data;
     let coloured = 0;
@@ -132,32 +158,63 @@ def test_a_million_samples_can_be_zoomed_by_key_and_by_mouse(service, http, page
     expect(zoom).to_contain_text(re.compile(r"26\d{4} to 3\d{5}"))
 
 
+def open_the_form(page, service, name):
+    page.goto(f"{service.url}/#/devices", wait_until="networkidle")
+    page.locator("details.card").evaluate("form => form.open = true")
+    page.get_by_label("Name", exact=True).fill(name)
+
+
+def run_the_code(page, folder, bits=16):
+    """What the console's C prints for a triangle wave, and that wave."""
+    source, scale = page.get_by_label("Measure a frame in C").inner_text(), 100 if bits == 16 else 100_000
+    (folder / "main.c").write_text(f"{source}\n{_MAIN}")
+    library, macros = ROOT / "firmware/src", (f"-DSCALE={scale}", f"-DTYPE=int{16 if bits == 16 else 32}_t")
+    run(require_c_compiler(), *STRICT_C, *macros, "-I", library, "main.c", library / "onebit.c", cwd=folder)
+    return run("./a.out", cwd=folder).split(), scale * TRIANGLE
+
+
+@pytest.mark.parametrize(
+    ("sensor", "link", "least_db"),
+    [("24", "http", 30), ("24", "radio", 30), ("16", "radio", 30), ("comparator", "http", 10)],
+)
+def test_each_kind_of_sensor_gets_code_that_gives_a_good_waveform(
+    service, http, page, tmp_path, sensor, link, least_db
+):
+    open_the_form(page, service, name := f"{sensor} by {link}")
+    page.get_by_label("What is the sensor?").select_option(sensor)
+    page.get_by_label("How does it send?").select_option(link)
+    assert page.locator("form input:visible, form select:visible").count() <= 8
+    if sensor == "comparator":
+        page.get_by_label("Dither").fill("3500")
+    page.get_by_role("button", name="Register").click()
+    printed, samples = run_the_code(page, tmp_path, 24 if sensor == "24" else 16)
+    device = service.client(page.get_by_label("Token", exact=True).inner_text())
+    path = f"/v1/devices/{http.get('/v1/devices', params={'q': name}).json()['items'][0]['id']}/packets"
+    if link == "radio":
+        job_id = [device.post(path, content=bytes.fromhex(each)) for each in printed][-1].json()["job_id"]
+    else:
+        job_id = device.post(printed[0], content=(tmp_path / "signs.bin").read_bytes()).json()["id"]
+    assert waveform_snr(samples, ended(http, job_id)["result"]["signal"]) > least_db
+
+
 @pytest.mark.parametrize("generator", ["philox", "hadamard"])
 def test_a_registered_device_gets_code_that_works_and_is_then_heard(service, page, tmp_path, generator):
-    page.goto(f"{service.url}/#/devices")
-    page.get_by_label("Name", exact=True).fill(name := f"{MARKUP} {generator}")
+    open_the_form(page, service, name := f"{MARKUP} {generator}")
+    page.get_by_text("More settings").click()
     page.get_by_label("Generator").select_option(generator)
     page.get_by_role("button", name="Register").click()
     expect(page.locator("pre")).to_have_count(3)
-    token, curl, source = page.locator("pre").all_inner_texts()
-    (tmp_path / "main.c").write_text(f"{source}\n{_MAIN}")
-    run(
-        require_c_compiler(),
-        *STRICT_C,
-        "-I",
-        ROOT / "firmware/src",
-        "main.c",
-        ROOT / "firmware/src/onebit.c",
-        cwd=tmp_path,
-    )
-    run("sh", "-c", f"./a.out && {curl} && {curl}", cwd=tmp_path)
+    token, _, curl = page.locator("pre").all_inner_texts()
+    (path,), _ = run_the_code(page, tmp_path)
+    curl = re.sub(r"offset=[^']+", path[path.index("offset=") :], curl)
+    run("sh", "-c", f"{curl} && {curl}", cwd=tmp_path)
 
     expect(page.locator("section", has=page.get_by_role("link", name=name))).to_contain_text("Heard")
     expect_drawn(page, f"Latest waveform of {name}")
     page.get_by_role("link", name=name).click()
     expect(page.locator(".badge.succeeded")).to_have_count(2)
     expect_drawn(page, "Recording: signal")
-    expect_drawn(page, "Errors over time")
+    expect_drawn(page, "Estimated SNR")
     assert token not in page.content()
     page.on("dialog", lambda dialog: dialog.accept())
     page.get_by_role("button", name="New token").click()
@@ -192,14 +249,13 @@ def test_a_batch_of_noise_does_not_look_healthy(service, http, page):
 
 
 def test_the_form_keeps_its_defaults_and_the_device_page_shows_them(service, page):
-    page.goto(f"{service.url}/#/devices")
     for name in ("first of two", "second of two"):
-        page.get_by_label("Name", exact=True).fill(name)
+        open_the_form(page, service, name)
         page.get_by_role("button", name="Register").click()
         expect(page.get_by_text(f"The token of {name}")).to_be_visible()
     expect(page.get_by_text(re.compile(r"frames\?offset=-?\d+&norm=\d+"))).to_be_visible()
     page.get_by_role("link", name="second of two").click()
-    expect(page.locator("dl")).to_have_text(re.compile(r"Id\w{8,}Matrixhadamard, seed 42Basisdct.*"))
+    expect(page.locator("dl")).to_have_text(re.compile(r"Id\w{8,}Matrixhadamard, seed 1Basisauto.*"))
 
 
 def test_it_asks_for_a_key_shows_health_and_says_when_the_service_is_away(start, page, complaints, excused):
@@ -247,6 +303,7 @@ def test_every_view_fits_a_phone_in_light_and_dark(service, http, page, scheme, 
         page.goto(f"{service.url}/#/{view}", wait_until="networkidle")
         expect(page.locator(".card").first).to_be_visible()
         assert page.evaluate("document.documentElement.scrollWidth") <= 360, view
+        assert len({each.bounding_box()["y"] for each in page.locator("header nav a").all()}) == 1
     expect(page.locator("body")).to_have_css("background-color", background)
 
 
@@ -316,3 +373,20 @@ def test_a_range_doppler_picture_has_its_echo_in_place(service, page):
         "canvas => [...canvas.getContext('2d').getImageData(0, 0, 32, 16).data]"
     )
     assert divmod(int(np.argmax(pixels[::4])), 32) == (7 - 3, 16 - 5)
+
+
+def test_a_stereo_batch_has_a_lane_and_a_column_for_each_channel(service, page, tmp_path):
+    np.savetxt(
+        tmp_path / "two.csv",
+        np.c_[TRIANGLE, -3 * TRIANGLE][:1000],
+        delimiter=",",
+        header="left,=right",
+        comments="",
+    )
+    request = run(*ONEBIT, "encode", tmp_path / "two.csv", "--all-columns", "--n", 256, "--folds", 3)
+    page.goto(f"{service.url}/#/batches/{solve(service.http, json.loads(request), '/v1/batches')['id']}")
+    expect(page.get_by_role("heading", level=1)).to_contain_text("left, =right")
+    expect_drawn(page, "Waveform: =right")
+    head, *rows = downloaded(page, "Download CSV").read_text().splitlines()
+    assert (head, len(rows)) == ('sample,"left","\'=right"', 1000)
+    assert waveform_snr(-3 * TRIANGLE[:1000], np.loadtxt(rows, delimiter=",")[:, 2]) > 15

@@ -43,6 +43,7 @@ def test_the_strip_chart_is_live_zooms_downloads_and_applies_settings(service, p
             np.load(download.value.path()), owner.recording(device.id).samples, equal_nan=True
         )
 
+        page.get_by_text("Change the settings").click()
         page.get_by_label("Basis").select_option("dct")
         page.once("dialog", lambda dialog: dialog.dismiss())
         page.get_by_role("button", name="Save and apply to the past").click()
@@ -70,9 +71,23 @@ def test_the_fleet_page_finds_one_device_in_a_thousand(start, page):
     page.goto(f"{cluster.url}/#/devices")
     expect(page.get_by_text("1 failing, 0 stale, 999 never")).to_be_visible()
     page.get_by_label("Sort by").select_option("state")
-    expect(page.locator(".grid > *").first).to_have_text(re.compile("unit 7failing.*signs holds 5 bytes"))
+    expect(page.locator(".grid > .card").first).to_have_text(re.compile("unit 7failing.*signs holds 5 bytes"))
     page.get_by_label("Find").fill("UNIT 99")
-    expect(page.locator(".grid > *")).to_have_count(11)
+    expect(page.locator(".grid > .card")).to_have_count(11)
+    assert len(cluster.http.get("/v1/fleet").content) < 15_000
+
+
+def test_a_device_that_sends_noise_counts_as_failing_even_when_stale(start, page):
+    cluster = start()
+    with Client(cluster.url) as owner:
+        device = owner.register_device("wrong seed", n=1024, m=2048, seed=2, basis="sym8")
+    path, frame = f"/v1/devices/{device.id}/frames?wait=60", measure(beats(1)[0], 2048, 1)
+    cluster.client(device.token).post(path, content=frame.signs)
+    cluster.store.hset(f"onebit:device:{device.id}", "last_seen", 1)
+    page.goto(f"{cluster.url}/#/devices")
+    expect(page.get_by_text("1 failing, 1 stale")).to_be_visible()
+    expect(page.locator(".grid > .card")).to_contain_text("Check the seed")
+    expect(page.get_by_role("img", name="Latest waveform")).to_be_hidden()
 
 
 def test_a_profile_is_learned_from_a_file_and_compared_on_a_frame(service, page, tmp_path):
@@ -88,6 +103,12 @@ def test_a_profile_is_learned_from_a_file_and_compared_on_a_frame(service, page,
     page.get_by_role("button", name="Compare").click()
     without, helped = map(float, re.findall(r"([\d.]+) dB", page.get_by_text("Without: about").inner_text()))
     assert helped > without + 1
+    expect(page.get_by_role("heading", level=1)).to_have_text("beats.csv")
+    page.once("dialog", lambda dialog: dialog.dismiss())
+    page.get_by_role("button", name="Delete").click()
+    page.once("dialog", lambda dialog: dialog.accept())
+    page.get_by_role("button", name="Delete").click()
+    expect(page.get_by_role("heading", level=1)).to_have_text("Profiles")
 
 
 def test_a_frame_that_waits_for_packets_says_so_under_its_blank_chart(service, http, page):
@@ -98,6 +119,10 @@ def test_a_frame_that_waits_for_packets_says_so_under_its_blank_chart(service, h
     for path in (f"devices/{device_id}", f"jobs/{job_id}"):
         page.goto(f"{service.url}/#/{path}")
         expect(page.get_by_text("32 of the 37 bytes")).to_contain_text("its own m is 256")
+    expect(page.locator("dl")).to_contain_text("Sequence0")
+    expect(page.locator("dl")).to_contain_text("86.5% of its bits")
+    page.goto(f"{service.url}/#/jobs?device_id={device_id}")
+    expect(page.locator("tbody")).to_contain_text("waitinglacks packets")
 
 
 def test_the_fleet_shows_packets_received_and_devices_that_are_not_registered(start, page):

@@ -1,15 +1,16 @@
 // One batch: its progress, and once it has ended its troubles, its waveform and each frame's SNR.
 
 import { hasEnded, keepFresh, request } from "../api.js";
-import { badge, button, card, download, el, facts, heading, notice, redraw, table } from "../dom.js";
+import { badge, button, card, confirmed, download, el, facts, heading, notice, redraw, table } from "../dom.js";
 import { picture } from "../picture.js";
 import { indices, linePlot } from "../plot.js";
 import { toneCard } from "../spectrum.js";
 import { isStacked, magnitudes, sizeName } from "../stacking.js";
-import { batchVerdict, count, matrix, moment, shape } from "../words.js";
-import { progress, title } from "./batches.js";
+import { batchVerdict, count, decibels, matrix, moment, shape } from "../words.js";
+import { channelsOf, progress, title } from "./batches.js";
 
 const MOST_FAILURES_SHOWN = 100;
+const MOST_FIGURES_LISTED = 3;
 const MOST_PICTURES_SHOWN = 12;
 const MOST_SAMPLES_DRAWN = 1 << 22;
 
@@ -17,10 +18,11 @@ export async function showBatch(page, { id }, signal) {
   const path = `/v1/batches/${id}`;
   const [top, failureList] = [el("div"), el("div")];
   page.append(top, failureList);
+  const cancel = confirmed("Cancel the frames that are left? They cannot be taken up again.", () => request(`${path}/cancel`, { method: "POST" }));
   let failures = [];
   await keepFresh(signal, 1, async () => {
     const batch = await request(path, { signal });
-    const actions = hasEnded(batch) ? downloads(batch, path) : button("Cancel", () => request(`${path}/cancel`, { method: "POST" }));
+    const actions = hasEnded(batch) ? downloads(batch, path) : button("Cancel", cancel);
     redraw(top, heading(`Batch ${title(batch)}`, badge(batchVerdict(batch)), el("div", { className: "row" }, actions)), summary(batch));
     if (!hasEnded(batch) && failures.length >= Math.min(batch.counts.failed, MOST_FAILURES_SHOWN)) return true;
     const frames = await readFrames(path, signal);
@@ -28,7 +30,7 @@ export async function showBatch(page, { id }, signal) {
     redraw(failureList, failures.length > 0 && failureCard(failures, batch.counts.failed));
     if (!hasEnded(batch)) return true;
     if (batch.counts.succeeded > 0) {
-      page.append(...groupedWarnings(frames), ...snrCard(frames, signal));
+      page.append(...groupedWarnings(frames), ...snrCard(batch, frames, signal));
       const first = frames.find((frame) => frame.result?.tones);
       const rate = batch.metadata?.sample_rate > 0 ? +batch.metadata.sample_rate : null;
       if (first) page.append(toneCard(first.result, rate, `Tones in frame ${first.index}`));
@@ -58,17 +60,20 @@ function downloads(batch, path) {
     download(name, await request(`${path}/results`, { query, read: (answer) => answer.blob() }));
   return [
     !isStacked(batch.settings) &&
-      button("Download CSV", async () => download(`${batch.id}.csv`, toCsv(await readWaveform(batch, path), batch.metadata?.sample_rate))),
+      button("Download CSV", async () => download(`${batch.id}.csv`, toCsv(inChannels(batch, await readWaveform(batch, path)), batch.metadata?.sample_rate))),
     button("Signals .npy", save(`${batch.id}-signals.npy`, { format: "npy", field: "signal" })),
     button("Estimates .npy", save(`${batch.id}-estimates.npy`, { format: "npy" })),
     button("JSON Lines", save(`${batch.id}.jsonl`)),
   ];
 }
 
-function toCsv(samples, rate) {
+function toCsv(channels, rate) {
   const isTimed = typeof rate === "number" && rate > 0;
-  const rows = samples.map((value, at) => `${isTimed ? at / rate : at},${value ?? ""}\n`);
-  return `${isTimed ? "seconds" : "sample"},signal\n${rows.join("")}`;
+  // A spreadsheet would run a name such as =SUM(…).
+  const cell = (name) => `"${/^[=+\-@\t\r]/.test(name) ? "'" : ""}${name.replaceAll('"', '""')}"`;
+  const names = channels.length > 1 ? channels.map(({ name }) => cell(name)) : ["signal"];
+  const rows = channels[0].samples.map((_, at) => `${[isTimed ? at / rate : at, ...channels.map(({ samples }) => samples[at])].join(",")}\n`);
+  return `${isTimed ? "seconds" : "sample"},${names.join(",")}\n${rows.join("")}`;
 }
 
 async function readFrames(path, signal) {
@@ -77,7 +82,7 @@ async function readFrames(path, signal) {
 }
 
 /** The frames end to end, with null where there is no result. A frame that had no norm keeps unit norm. */
-async function readWaveform({ metadata, counts, settings }, path, signal) {
+async function readWaveform({ counts, settings }, path, signal) {
   async function read(field) {
     const file = await request(`${path}/results`, { query: { format: "npy", field }, read: (answer) => answer.arrayBuffer(), signal });
     const { complex, snapshots, n } = settings;
@@ -94,14 +99,19 @@ async function readWaveform({ metadata, counts, settings }, path, signal) {
   }
   const scaled = await read("signal");
   const unit = scaled.some(Number.isNaN) ? await read("estimate") : scaled;
-  const samples = Array.from(scaled, (value, at) => (Number.isNaN(unit[at]) ? null : Number.isNaN(value) ? unit[at] : value));
-  // What `onebit encode` made up, to fill the last frame and to bridge gaps, is no part of the recording.
-  if (Array.isArray(metadata?.gaps) && !metadata.others && Number.isInteger(metadata.length) && samples.length - metadata.length < settings.n) {
-    if (metadata.length > samples.length) return samples;
-    for (const [first, length] of metadata.gaps.filter(Array.isArray)) samples.fill(null, first, first + length);
-    return samples.slice(0, metadata.length);
-  }
-  return samples;
+  return Array.from(scaled, (value, at) => (Number.isNaN(unit[at]) ? null : Number.isNaN(value) ? unit[at] : value));
+}
+
+/** What `onebit encode` made up, to fill the last frame and to bridge gaps, is no part of the recording. */
+function inChannels(batch, samples) {
+  const channels = channelsOf(batch);
+  const [size, length] = [samples.length / channels.length, batch.metadata?.length];
+  if (!(Number.isInteger(length) && length <= size && size - length < batch.settings.n)) return [{ name: "signal", samples }];
+  return channels.map(({ name, gaps }, at) => {
+    const own = samples.slice(at * size, at * size + length);
+    for (const [first, run] of [gaps].flat().filter(Array.isArray)) own.fill(null, first, first + run);
+    return { name, samples: own };
+  });
 }
 
 async function waveformCard(batch, path, signal) {
@@ -116,14 +126,22 @@ async function waveformCard(batch, path, signal) {
     const pictures = Array.from({ length: shown }, (_, at) => picture(samples.slice(at * n, (at + 1) * n), sides, `Picture ${at}`));
     return card(`Pictures: ${shown} of ${count(batch.counts.total)}`, el("div", { className: "grid" }, pictures));
   }
-  const plot = linePlot({ name: "Waveform", lines: { [isStacked(batch.settings) ? sizeName(batch.settings) : "signal"]: "accent" } }, signal);
-  plot.draw(indices(samples.length), samples);
-  return card(isStacked(batch.settings) ? "Magnitude, frame after frame" : "Waveform", plot.figure);
+  const channels = inChannels(batch, samples);
+  const lanes = channels.map(({ name, samples: own }) => {
+    const plot = linePlot({ name: channels.length > 1 ? `Waveform: ${name}` : "Waveform", lines: { [isStacked(batch.settings) ? sizeName(batch.settings) : "signal"]: "accent" }, height: channels.length > 1 ? 180 : 280 }, signal);
+    plot.draw(indices(own.length), own);
+    return [channels.length > 1 && el("h3", {}, name), plot.figure];
+  });
+  return card(isStacked(batch.settings) ? "Magnitude, frame after frame" : "Waveform", lanes);
 }
 
-function snrCard(frames, signal) {
+function snrCard(batch, frames, signal) {
   const figures = frames.map((frame) => frame.result?.diagnostics.estimated_snr_db ?? null);
   if (figures.every((figure) => figure === null)) return [];
+  if (figures.length <= MOST_FIGURES_LISTED) {
+    const named = (at) => (channelsOf(batch).length === figures.length ? channelsOf(batch)[at].name : `Frame ${at}`);
+    return [card("Estimated SNR", facts(figures.map((figure, at) => [named(at), figure === null ? "unknown" : decibels(figure)])))];
+  }
   const plot = linePlot({ name: "Estimated SNR", x: "frame", lines: { dB: "second" }, height: 150, dots: true }, signal);
   plot.draw(indices(frames.length), figures);
   return [card("Estimated SNR of each frame", plot.figure)];

@@ -4,8 +4,16 @@ import { keepFresh, request } from "../api.js";
 import { badge, card, el, heading, link, pager, redraw, table } from "../dom.js";
 import { batchVerdict, count, moment } from "../words.js";
 
-export const title = ({ id, metadata }) =>
-  typeof metadata?.name === "string" ? `${metadata.name.slice(0, 60)} · ${id.slice(0, 8)}` : id.slice(0, 8);
+/** As `onebit encode` describes them. Their frames lie one channel after another. */
+export function channelsOf({ metadata, counts }) {
+  const all = typeof metadata?.name === "string" ? [metadata, ...(Array.isArray(metadata.others) ? metadata.others : [])] : [];
+  return all.every((each) => typeof each?.name === "string") && counts.total % all.length === 0 ? all : [];
+}
+
+export function title(batch) {
+  const names = channelsOf(batch).map(({ name }) => name);
+  return [batch.settings.shape ? "picture" : names.join(", ").slice(0, 60), batch.id.slice(0, 8)].filter(Boolean).join(" · ");
+}
 
 export function progress({ counts: { total, succeeded, failed } }) {
   const done = succeeded + failed;

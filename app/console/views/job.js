@@ -6,14 +6,14 @@ import { picture } from "../picture.js";
 import { indices, linePlot } from "../plot.js";
 import { spectrumCard, spectrumPicture, toneCard } from "../spectrum.js";
 import { isStacked, magnitudes, sizeName, toTable } from "../stacking.js";
-import { basis, count, describeFit, matrix, moment, samples, verdict } from "../words.js";
+import { basis, count, describeFit, matrix, moment, percent, samples, verdict } from "../words.js";
 
 export async function showJob(page, { id }, signal) {
   const path = `/v1/jobs/${id}`;
   const act = (verb) => () => request(`${path}/${verb}`, { method: "POST" });
   await keepFresh(signal, 0.5, async () => {
     const job = await request(path, { signal });
-    const title = (...actions) => heading(job.label || `Job ${id.slice(0, 8)}`, badge(verdict(job)), toolbar(actions));
+    const title = (...actions) => heading(job.label || `Job ${id.slice(0, 8)}`, badge(job.waiting ? "waiting" : verdict(job)), toolbar(actions));
     if (job.result) {
       const rate = await rateOf(job, signal);
       page.replaceChildren(title(downloads(job)), ...warnings(job.result), ...resultCards(job, rate, signal).filter(Boolean));
@@ -28,7 +28,8 @@ export async function showJob(page, { id }, signal) {
 
 export function warnings(result) {
   const advice = (settings) => [" Suggested settings: ", el("code", {}, JSON.stringify(settings))];
-  return result.warnings.map(({ message, suggestion }) => notice("warn", message, suggestion && advice(suggestion)));
+  const shown = result.warnings.map(({ message, suggestion }) => notice("warn", message, suggestion && advice(suggestion)));
+  return result.advice ? [...shown, el("p", { className: "muted" }, result.advice.message)] : shown;
 }
 
 const toolbar = (actions) => el("div", { className: "row" }, actions);
@@ -99,6 +100,10 @@ function details({ id, device_id, settings, ...job }) {
     facts([
       ["Id", el("code", {}, id)],
       ["Device", device_id && link(`#/devices/${device_id}`, device_id.slice(0, 8))],
+      ["Sequence", job.sequence],
+      ["Boot", job.boot],
+      ["Channel", job.channel],
+      ["Received", job.bits_received ? `${percent(job.bits_received)} of its bits` : null],
       ["Size", `${count(settings.m)} bits for ${samples(settings)}`],
       ["Matrix", matrix(settings)],
       ["Folds", settings.folds || null],

@@ -6,15 +6,17 @@ import { briefFit, moment, shape, verdict } from "../words.js";
 
 const STATUSES = ["queued", "running", "succeeded", "failed", "cancelled"];
 
-export function jobTable(jobs, deviceNames) {
+export function jobTable(jobs, deviceNames, channels) {
   const device = ({ device_id: id }) => id && link(`#/devices/${id}`, deviceNames.get(id) ?? id.slice(0, 8));
   const columns = [
-    ["Job", (job) => link(`#/jobs/${job.id}`, job.label || job.id.slice(0, 8))],
-    ["Status", (job) => badge(verdict(job))],
-    ["Fit", briefFit, true],
-    deviceNames && ["Device", device, true],
+    ["Job", (job) => link(`#/jobs/${job.id}`, job.label || el("code", {}, job.id.slice(0, 8)))],
+    ["Status", (job) => badge(job.waiting ? "waiting" : verdict(job))],
+    ["Fit", (job) => (job.waiting ? "lacks packets" : briefFit(job))],
+    deviceNames && ["Device", device],
+    channels && ["Sequence", (job) => job.sequence],
+    channels?.length > 1 && ["Channel", (job) => channels[job.channel] ?? job.channel, true],
     ["Frame", (job) => shape(job.settings), true],
-    ["Arrived", (job) => moment(job.created_at)],
+    ["Arrived", (job) => moment(job.created_at), true],
   ];
   return table(columns.filter(Boolean), jobs);
 }

@@ -1,9 +1,10 @@
 // Profiles: learning one, the list, and one frame decoded with and without.
 
 import { hasEnded, keepFresh, request, solve } from "../api.js";
-import { badge, button, card, choice, download, el, facts, field, heading, link, notice, pager, redraw, table } from "../dom.js";
+import { badge, button, card, choice, confirmed, download, el, facts, field, heading, link, notice, pager, redraw, table } from "../dom.js";
 import { indices, linePlot } from "../plot.js";
 import { briefFit, decibels, moment } from "../words.js";
+import { title } from "./batches.js";
 
 const KEPT_SECONDS = 600;
 
@@ -11,6 +12,8 @@ function sourceOf({ source: { batch_id, device_id, uploaded } }) {
   if (batch_id) return link(`#/batches/${batch_id}`, "a batch's bits");
   return device_id ? link(`#/devices/${device_id}`, "a device's bits") : { examples: "examples", file: "a profile's file" }[uploaded];
 }
+
+const nameOf = ({ id, name, source }) => name ?? `${source.asked_by === "device" ? "Self-taught" : "Profile"} ${id.slice(0, 8)}`;
 
 const gainOf = ({ estimated_gain_db: gain }) => (gain === null ? null : decibels(gain));
 
@@ -22,15 +25,18 @@ async function deviceMenu(signal, chosen) {
 export async function showProfiles(page, { query }, signal) {
   const { items: batches } = await request("/v1/batches", { signal });
   const [list, file, device] = [el("div"), el("input", { type: "file" }), await deviceMenu(signal)];
-  const batch = choice(batches.map(({ id, created_at }) => [id, `${id.slice(0, 8)}, ${moment(created_at)}`]));
+  const batch = choice(batches.map((each) => [each.id, title(each)]));
+  const name = el("input", { maxLength: 256, placeholder: "that of its source" });
   function row(label, control, text, body) {
     async function learn() {
       if (!control.value) throw new Error("Choose one first.");
-      location.hash = `#/profiles/${(await request("/v1/profiles", { method: "POST", body: body() })).id}`;
+      const query = { name: name.value.trim() || (control.files?.[0].name ?? control.selectedOptions[0].text).slice(0, 256) };
+      location.hash = `#/profiles/${(await request("/v1/profiles", { method: "POST", body: body(), query })).id}`;
     }
     return el("div", { className: "row fields" }, field(label, control), button(text, learn));
   }
   const forms = [
+    el("div", { className: "row fields" }, field("Name", name)),
     row("A recording, or a profile's file", file, "Learn from the file", () => file.files[0]),
     row("A device", device, "Learn from the device", () => ({ device_id: device.value })),
     row("A batch", batch, "Learn from the batch", () => ({ batch_id: batch.value })),
@@ -38,7 +44,7 @@ export async function showProfiles(page, { query }, signal) {
   const about = el("p", { className: "muted" }, "A profile knows what one kind of signal looks like, and gets more from the same bits.");
   page.append(heading("Profiles"), about, list, card("Learn a profile", forms));
   const columns = [
-    ["Profile", ({ id }) => link(`#/profiles/${id}`, id.slice(0, 8))],
+    ["Profile", (profile) => link(`#/profiles/${profile.id}`, nameOf(profile))],
     ["Status", ({ status }) => badge(status)],
     ["From", sourceOf],
     ["Gain", gainOf],
@@ -57,15 +63,16 @@ export async function showProfile(page, { id }, signal) {
     await request(path, { method: "DELETE" });
     location.hash = "#/profiles";
   }
+  const cancel = confirmed("Stop learning this profile?", () => request(`${path}/cancel`, { method: "POST" }));
   page.append(top);
   await keepFresh(signal, 0.5, async () => {
     const profile = await request(path, { signal });
     const isReady = profile.status === "succeeded";
-    const stop = hasEnded(profile) ? button("Delete", remove) : button("Cancel", () => request(`${path}/cancel`, { method: "POST" }));
+    const stop = hasEnded(profile) ? button("Delete", confirmed("Delete this profile? It cannot be brought back.", remove)) : button("Cancel", cancel);
     const progress = hasEnded(profile) ? null : el("progress", { value: profile.progress, ariaLabel: "Progress" });
     const pairs = [["Progress", progress], ["Id", el("code", {}, id)], ["From", sourceOf(profile)], ["Frames", profile.frames], ["Estimated gain", gainOf(profile)]];
     const actions = el("div", { className: "row" }, isReady && button("Download", save), stop);
-    redraw(top, heading(`Profile ${id.slice(0, 8)}`, badge(profile.status), actions), profile.error && notice("bad", profile.error.detail), card(null, facts(pairs)));
+    redraw(top, heading(nameOf(profile), badge(profile.status), actions), profile.error && notice("bad", profile.error.detail), card(null, facts(pairs)));
     if (isReady) page.append(comparison(id, await deviceMenu(signal, profile.source.device_id), signal));
     return !hasEnded(profile);
   });

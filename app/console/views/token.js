@@ -1,14 +1,15 @@
 // A device's new token, shown this once, with code that is ready to paste.
 
 import { button, card, el, notice } from "../dom.js";
+import { sourceFor } from "./code.js";
 
-export function tokenCard(device) {
+export function tokenCard(device, sensor = { isRadio: Boolean(device.dev_eui) }) {
   const shown = card(
     `The token of ${device.name}`,
     notice("warn", "Copy it now. The service keeps only its hash, and cannot show it again."),
     snippet("Token", device.token),
-    snippet("Post a frame with curl, with its own offset and norm", curlLine(device)),
-    ["philox", "hadamard"].includes(device.settings.generator) && snippet("Measure a frame in C", cSource(device)),
+    ["philox", "hadamard", "direct"].includes(device.settings.generator) && snippet("Measure a frame in C", sourceFor(device, sensor)),
+    !sensor.isRadio && snippet("Post a frame with curl, with its own offset, norm and folds", curlLine(device)),
   );
   return Object.assign(shown, { tabIndex: -1 });
 }
@@ -22,27 +23,7 @@ function snippet(title, text) {
 
 const framesPath = (device) => `/v1/devices/${device.id}/frames`;
 
+const isFolded = ({ algorithm, generator, dither }) => algorithm === "bayes" && generator && generator !== "direct" && !dither;
+
 const curlLine = (device) =>
-  `curl -H 'Authorization: Bearer ${device.token}' \\\n  --data-binary @signs.bin '${location.origin}${framesPath(device)}?offset=-56&norm=1269${device.channels.length > 1 ? "&channel=0" : ""}'`;
-
-function cSource({ settings: { generator, seed, n, m, folds, dither }, ...device }) {
-  const [buffer, work] =
-    generator === "hadamard"
-      ? [`    static int64_t work[ONEBIT_WORK_LENGTH(${n})];\n`, `, work, ONEBIT_WORK_LENGTH(${n})`]
-      : ["", ""];
-  const rule = dither ? `_dithered(&settings, ${dither}` : folds ? `_folded(&settings, ${folds}` : "(&settings";
-  return `#include "onebit.h"
-
-#define FRAMES_PATH "${framesPath(device)}"
-#define TOKEN "${device.token}"
-
-uint8_t signs[ONEBIT_SIGN_BYTES(${m})];
-onebit_scale scale;
-
-/* Then POST signs to FRAMES_PATH?offset=...&norm=...&boot=...&sequence=..., with TOKEN as the bearer. */
-onebit_status measure(const int16_t samples[${n}])
-{
-    static const onebit_settings settings = {${seed}ULL, ${n}, ${m}, false};
-${buffer}    return onebit_${generator}${rule}, samples, signs, sizeof signs, &scale${work});
-}`;
-}
+  `curl -H 'Authorization: Bearer ${device.token}' \\\n  --data-binary @signs.bin '${location.origin}${framesPath(device)}?offset=-56&norm=1269${isFolded(device.settings) ? `&folds=${device.settings.folds || 4}` : ""}${device.channels.length > 1 ? "&channel=0" : ""}'`;

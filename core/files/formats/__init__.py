@@ -31,18 +31,21 @@ FORMATS: dict[Format, Listing] = {
         rb"MATLAB .{119}(IM|MI)|[\0-\x34]\0{3}.{8}[\0\x01]\0{3}[\x02-\x41]\0{3}[A-Za-z]"
         rb"|\0\0[\x03\x04].{9}\0{3}[\0\x01]\0{3}[\x02-\x41][A-Za-z]"
     ),
-    "flac": Listing(rb"fLaC|FORM.{4}AIF[FC]|RIFF.{4}WAVEfmt .{4}[\x02\x06\x07\x11]\0"),
+    "flac": Listing(rb"fLaC|FORM.{4}AIF[FC]|RIFF.{4}WAVEfmt .{4}[\x02\x06\x07\x11]\0|RIFX"),
     "wav": Listing(rb"RIFF|RF64", ".wav"),
     "edf": Listing(rb"(0 {7}|\xffBIOSEMI)[^\r\n]{160}.{8}[ \d]{2}.[ \d]{2}.[ \d]{2}\d"),
     "png": Listing(rb"\x89PNG", ".png"),
     "parquet": Listing(rb"PAR1[\0-\x1f]"),
+    "octave": Listing(rb"(# Created by Octave[^\n]*\n)?# name: \w+\r?\n# type: "),
+    "json": Listing(rb"(\xef\xbb\xbf)?\s*(\[\s*\{|\{\s*\n|\{[^\n]*\[\s*\{)"),
     "text": Listing(rb"", ".csv"),
 }
-UNCOMPRESSED = ("npy", "wav", "edf", "text")
+UNCOMPRESSED = ("npy", "wav", "edf", "octave", "json", "text")
 """These spend a byte or more on each number."""
 _UNREADABLE = {
     rb"\x80[\x02-\x05]": "a pickle, which is never opened. Use numpy.save",
     rb"\xd0\xcf\x11\xe0": "an Excel workbook of the old .xls kind, or one with a password. Save it as .xlsx",
+    rb"Octave-1-[LB]": "in Octave's binary format. Save it with -v7",
     rb"ID3[\x02-\x04]": "MP3. Convert it to WAV or FLAC",
     rb"OggS": "Ogg. Convert it to WAV or FLAC",
     rb".{4}ftyp": "MP4 or M4A. Convert it to WAV or FLAC",
@@ -86,5 +89,5 @@ def load(name: Format) -> ModuleType:
         return import_module(f"{__name__}.{name}")
     except ModuleNotFoundError as error:
         raise InvalidInputError(
-            f"the file is {name.upper()}, which needs {error.name}: pip install 'onebit[formats]'"
+            f"the file is {name.upper()}, which needs another package: pip install {error.name}"
         ) from None

@@ -1,4 +1,4 @@
-"""FLAC, AIFF, and WAV in µ-law, A-law or ADPCM. Samples stay the counts that were recorded."""
+"""FLAC, AIFF, and WAV that is big-endian, µ-law, A-law or ADPCM. Samples stay the recorded counts."""
 
 from pathlib import Path
 
@@ -13,7 +13,7 @@ _BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32} | d
 
 
 def read_signals(path: Path, _: Hints, most_numbers: int = MOST_NUMBERS) -> Signals:
-    with blaming("FLAC or AIFF"), soundfile.SoundFile(path) as file:
+    with blaming("sound"), soundfile.SoundFile(path) as file:
         check_count(file.frames * file.channels, most_numbers)
         channels, bits = file.read(always_2d=True), _BITS.get(file.subtype)
         full_scale = 2 ** (bits - 1) if bits else 1

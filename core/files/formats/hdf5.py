@@ -1,10 +1,10 @@
-"""HDF5, which is also MATLAB's version 7.3."""
+"""HDF5, which is also MATLAB's version 7.3, netCDF-4, and what Octave saves with -hdf5."""
 
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
+from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -12,9 +12,14 @@ from numpy.typing import NDArray
 
 from core.errors import TooLargeError, quoted
 from core.files.contents import MOST_NUMBERS, Hints, Limits, Signals, blaming
-from core.files.variables import Variables
+from core.files.variables import Variables, fields_of, rate_among
 
-_MATLAB_NUMBERS = (b"double", b"single", b"logical", b"int", b"uint")
+_MATLAB_PLAIN = ("double", "single", "logical", "int", "uint", "struct")
+_GAINS, _OFFSETS, _MISSING = (
+    ("scale_factor", "conversion"),
+    ("add_offset", "offset"),
+    ("_FillValue", "missing_value"),
+)
 _MOST_UNUSED = 1 << 24
 """Numbers by which a compressed chunk may outsize its dataset. A chunk is inflated whole."""
 _CHUNKS_AT_ONCE = 1024
@@ -23,9 +28,15 @@ _MOST_UNWRITTEN, _UNWRITTEN_FOR_EACH_WRITTEN = 1 << 22, 128
 """A logger reserves more than it fills, and a banded matrix skips chunks. Past both, it is only a shape."""
 
 
-def read_signals(path: Path, _: Hints, most_numbers: int = MOST_NUMBERS) -> Signals:
+class _Place(NamedTuple):
+    path: str
+    field: str
+    is_turned: bool
+
+
+def read_signals(path: Path, hints: Hints, most_numbers: int = MOST_NUMBERS) -> Signals:
     with open_variables(path) as variables:
-        return variables.signals(most_numbers)
+        return variables.signals(most_numbers, hints.wanted)
 
 
 def read_matrix(path: Path, hints: Hints, limits: Limits) -> NDArray[Any]:
@@ -40,23 +51,74 @@ def open_variables(path: Path, _: int = 0) -> Iterator[Variables]:
 
 
 def _variables(file: Any) -> Variables:
-    found: dict[str, Any] = {}
-    file.visititems(
-        lambda name, item: found.update({name.replace("/", "."): item} if _is_numbers(name, item) else {})
-    )
-    # MATLAB stores its arrays column by column, so they appear transposed.
-    order = -1 if file.userblock_size and any("MATLAB_class" in item.attrs for item in found.values()) else 1
-    shapes = {name: item.shape[::order] for name, item in found.items()}
-    paths = {name: item.name for name, item in found.items()}  # an open dataset keeps megabytes of chunks
+    places: dict[str, _Place] = {}  # by path, since an open dataset keeps megabytes of chunks
+    shapes: dict[str, tuple[int, ...]] = {}
+    others: dict[str, str] = {}
+    opaque: list[str] = []
+
+    def visit(path: str, item: Any) -> None:
+        is_octaves = "OCTAVE_NEW_FORMAT" in item.parent.attrs
+        if path.startswith(("#", *opaque)) or (is_octaves and not path.endswith("/value")):
+            return
+        name = (
+            path.replace("/value", "") if "OCTAVE_NEW_FORMAT" in file[path.partition("/")[0]].attrs else path
+        ).replace("/", ".")
+        if what := _what_else(item):
+            others[name] = what
+            opaque.append(f"{path}/")
+        elif isinstance(item, h5py.Dataset) and _holds_entries(item):
+            # MATLAB and Octave store their arrays column by column, so they appear transposed.
+            is_turned = is_octaves or bool(file.userblock_size and "MATLAB_class" in item.attrs)
+            own, rest = (
+                fields_of(name, item.shape, item.dtype) if _is_table(item.dtype) else ({name: item.shape}, {})
+            )
+            others.update(rest)
+            for each, shape in own.items():
+                places[each] = _Place(path, each[len(name) + 1 :], is_turned)
+                shapes[each] = shape[::-1] if is_turned else shape
 
     def read(name: str) -> NDArray[Any]:
-        _check_written(name, dataset := file[paths[name]])
+        path, field, is_turned = places[name]
+        _check_written(name, dataset := file[path])
         _check_chunk(name, dataset)
-        array = _read(dataset)
-        array = array["real"] + 1j * array["imag"] if array.dtype.names else array
-        return array.T if order < 0 else array
+        with blaming("HDF5"):
+            array = _read(dataset, field)
+        array = array["real"] + 1j * array["imag"] if array.dtype.names else _calibrated(array, dataset.attrs)
+        return array.T if is_turned else array
 
-    return Variables(shapes, read)
+    file.visititems(visit)
+    return Variables(shapes, read, others, lambda name: _described(file[places[name].path]))
+
+
+def _calibrated(stored: NDArray[Any], attributes: Any) -> NDArray[Any]:
+    """By the CF conventions of netCDF, sections 2.5.1 and 8.1, or by those of Neurodata Without Borders."""
+    found = {name: np.ravel(attributes[name]) for name in _calibration_of(attributes)}
+    if not found or stored.dtype.kind == "c":
+        return stored
+    marks = [value for name in _MISSING for value in found.get(name, ())]
+    gain, offset = (
+        next((found[n][0] for n in names if n in found), usual)
+        for names, usual in ((_GAINS, 1), (_OFFSETS, 0))
+    )
+    return np.where(np.isin(stored, marks), np.nan, stored.astype(float) * float(gain) + float(offset))
+
+
+def _calibration_of(attributes: Any) -> list[str]:
+    names = [name for name in (*_GAINS, *_OFFSETS, *_MISSING) if name in attributes]
+    names = [
+        name for name in names if name != "offset" or "conversion" in names
+    ]  # alone, it may mean anything
+    return [name for name in names if np.asarray(attributes[name]).dtype.kind in "iuf"]
+
+
+def _described(dataset: Any) -> dict[str, Any]:
+    """The nearest rate counts: the dataset's own, or else a group's around it."""
+    holders = [dataset, *(dataset.file[str(each)] for each in PurePosixPath(dataset.name).parents)]
+    holders[1:1] = [dataset.parent["starting_time"]] if "starting_time" in dataset.parent else []
+    rate = next(filter(None, (rate_among(each.attrs) for each in holders)), None)
+    applied = _calibration_of(dataset.attrs)
+    notes = (f"Applied its {', '.join(applied)}.",) * bool(applied)
+    return {"notes": notes} | ({"sample_rate": rate} if rate else {})
 
 
 def _check_written(name: str, dataset: Any) -> None:
@@ -83,30 +145,50 @@ def _check_chunk(name: str, dataset: Any) -> None:
         )
 
 
-def _read(dataset: Any) -> NDArray[Any]:
+def _read(dataset: Any, field: str) -> NDArray[Any]:
+    source = dataset.fields(field) if field else dataset
     grid = [-(-side // chunk) for side, chunk in zip(dataset.shape, dataset.chunks or (), strict=False)]
     if math.prod(grid) <= _CHUNKS_AT_ONCE:
-        return np.asarray(dataset)
-    array, axis = np.empty(dataset.shape, dataset.dtype), grid.index(max(grid))
+        return np.asarray(source[()])
+    array, axis = (
+        np.empty(dataset.shape, dataset.dtype[field] if field else dataset.dtype),
+        grid.index(max(grid)),
+    )
     step = dataset.chunks[axis] * max(_CHUNKS_AT_ONCE * grid[axis] // math.prod(grid), 1)
     for first in range(0, dataset.shape[axis], step):
         slab = (*[slice(None)] * axis, slice(first, first + step))
-        array[slab] = dataset[slab]
+        array[slab] = source[slab]
     return array
 
 
-def _parts_of(dtype: np.dtype[Any]) -> list[np.dtype[Any]]:
-    return [dtype["real"], dtype["imag"]] if dtype.names == ("real", "imag") else [dtype]
+def _is_table(dtype: np.dtype[Any]) -> bool:
+    """MATLAB and Octave keep a complex number as a record too."""
+    return bool(dtype.names) and dtype.names != ("real", "imag")
 
 
-def _is_numbers(name: str, item: Any) -> bool:
-    if not isinstance(item, h5py.Dataset) or item.shape is None:
-        return False
-    # MATLAB and Octave keep a complex number as a record.
-    if not all(part.kind in "biufc" for part in _parts_of(item.dtype)):
-        return False
-    # Such a dataset is kept in other files, and an upload must not be able to name those.
-    if item.external or item.is_virtual:
-        return False
-    is_part = name.startswith("#") or "MATLAB_sparse" in item.parent.attrs or "MATLAB_empty" in item.attrs
-    return not is_part and np.bytes_(item.attrs.get("MATLAB_class", b"double")).startswith(_MATLAB_NUMBERS)
+def _holds_entries(dataset: Any) -> bool:
+    is_empty = "MATLAB_empty" in dataset.attrs or "OCTAVE_EMPTY_MATRIX" in dataset.parent.attrs
+    is_dimension = _text(dataset.attrs.get("NAME", "")).startswith("This is a netCDF dimension but not")
+    return dataset.shape is not None and not (is_empty or is_dimension)
+
+
+def _what_else(item: Any) -> str | None:
+    """None for numbers, and for a group that may hold some."""
+    is_dataset = isinstance(item, h5py.Dataset)
+    # An upload must not be able to name other files.
+    if is_dataset and (item.external or item.is_virtual):
+        return "kept in another file"
+    if "OCTAVE_NEW_FORMAT" in item.parent.attrs:
+        kind = _text(item.parent["type"][()])[:40]
+        is_plain = kind.endswith(("matrix", "scalar", "bool")) if is_dataset else kind == "scalar struct"
+        return None if is_plain else f"an Octave {kind}"
+    if "MATLAB_sparse" in item.attrs:
+        return "a sparse matrix"
+    if not (kind := _text(item.attrs.get("MATLAB_class", "double"))[:40]).startswith(_MATLAB_PLAIN):
+        return f"a MATLAB {kind}"
+    is_numbers = not is_dataset or _is_table(item.dtype) or item.dtype.kind in "biufc"
+    return None if is_numbers or (item.dtype.names and item.dtype["real"].kind in "iuf") else "not numbers"
+
+
+def _text(value: Any) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)

@@ -1,11 +1,13 @@
 """MATLAB's .mat, versions 4 to 7, with the fields of structs."""
 
+import io
 import math
+import re
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.io
@@ -19,13 +21,15 @@ from core.files.variables import Variables
 _MAT_NUMBERS = ("double", "single", "logical", "sparse", "int", "uint")
 _CONTAINERS = ("struct", "cell")
 _HEADER_BYTES, _COMPRESSED = 128, 15
+_OBJECT = re.compile(rb"([A-Za-z]\w*)\W+MCOS[^A-Za-z]+([A-Za-z][\w.]*)")
+"""An object's header has its name, this mark, and its class."""
 
 
-def read_signals(path: Path, _: Hints, most_numbers: int = MOST_NUMBERS) -> Signals:
-    shapes, inner = _list(path, most_numbers)
-    usable = Variables(shapes, inner.__getitem__).usable(most_numbers)
+def read_signals(path: Path, hints: Hints, most_numbers: int = MOST_NUMBERS) -> Signals:
+    shapes, inner, others = _list(path, most_numbers)
+    usable = Variables(shapes, inner.__getitem__).usable(most_numbers, hints.wanted)
     arrays = inner | _load(path, [name for name in usable if name not in inner])
-    return Variables(shapes, lambda name: _dense(arrays[name])).signals(most_numbers)
+    return Variables(shapes, lambda name: _dense(arrays[name]), others).signals(most_numbers, hints.wanted)
 
 
 def read_matrix(path: Path, hints: Hints, limits: Limits) -> NDArray[Any]:
@@ -35,8 +39,8 @@ def read_matrix(path: Path, hints: Hints, limits: Limits) -> NDArray[Any]:
 
 @contextmanager
 def open_variables(path: Path, most_numbers: int) -> Iterator[Variables]:
-    shapes, inner = _list(path, most_numbers)
-    yield Variables(shapes, lambda name: inner[name] if name in inner else read_mat(path, name))
+    shapes, inner, others = _list(path, most_numbers)
+    yield Variables(shapes, lambda name: inner[name] if name in inner else read_mat(path, name), others)
 
 
 def list_mat(path: Path) -> dict[str, tuple[int, ...]]:
@@ -53,11 +57,16 @@ def _dense(value: Any) -> NDArray[Any]:
     return np.asarray(value.toarray() if scipy.sparse.issparse(value) else value)
 
 
-def _list(path: Path, most_numbers: int) -> tuple[dict[str, tuple[int, ...]], dict[str, NDArray[Any]]]:
-    """Every array's shape, and the arrays within structs and cells, which are only found by loading those."""
+class _Contents(NamedTuple):
+    shapes: dict[str, tuple[int, ...]]
+    inner: dict[str, NDArray[Any]]
+    """The arrays within structs and cells, which are only found by loading those."""
+    others: dict[str, str]
+
+
+def _list(path: Path, most_numbers: int) -> _Contents:
     with blaming(".mat"):
-        listed = scipy.io.whosmat(path, appendmat=False)
-        inner: dict[str, NDArray[Any]] = {}
+        listed, inner = _headers(path), dict[str, NDArray[Any]]()
         if containers := [name for name, _, kind in listed if kind in _CONTAINERS]:
             costs = (
                 max(size // 8, math.prod(shape))  # a struct's shape says nothing of its fields
@@ -66,12 +75,33 @@ def _list(path: Path, most_numbers: int) -> tuple[dict[str, tuple[int, ...]], di
             )
             check_count(sum(costs), most_numbers, "the file's structs and cells take the room of")
             inner = dict(pair for each in _load(path, containers).items() for pair in _fields(*each))
+    listed = [each for each in listed if each[0] != "__function_workspace__"]  # the objects' own bytes
     shapes = {name: shape for name, shape, kind in listed if kind.startswith(_MAT_NUMBERS)}
     shapes |= {name: array.shape for name, array in inner.items()}
     if not shapes:
         found = ", ".join(f"{quoted(name)} is a {kind}" for name, _, kind in listed[:5]) or "it is empty"
         raise InvalidInputError(f"the .mat file has no numeric array ({found}); save the array on its own")
-    return shapes, inner
+    plain = *_MAT_NUMBERS, *_CONTAINERS
+    return _Contents(
+        shapes, inner, {name: f"a {kind}" for name, _, kind in listed if not kind.startswith(plain)}
+    )
+
+
+def _headers(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
+    """SciPy's list ends in a TypeError at a string, table or datetime, so then each is listed alone."""
+    with suppress(TypeError):
+        return list(scipy.io.whosmat(path, appendmat=False))
+    with path.open("rb") as file:
+        return [_header(alone) for _, alone in scipy.io.matlab.varmats_from_mat(file)]
+
+
+def _header(alone: io.BytesIO) -> tuple[str, tuple[int, ...], str]:
+    with suppress(TypeError):
+        return tuple(scipy.io.whosmat(alone)[0])
+    start = alone.getvalue()[_HEADER_BYTES : _HEADER_BYTES + 1024]
+    start = zlib.decompressobj().decompress(start[8:], 1024) if _COMPRESSED in start[:4] else start
+    found = _OBJECT.search(start)
+    return (found[1].decode(), (), f"MATLAB {found[2].decode()}") if found else ("?", (), "MATLAB object")
 
 
 def _load(path: Path, names: list[str]) -> dict[str, Any]:

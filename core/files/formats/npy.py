@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from core.arrays import Floats
 from core.errors import InvalidInputError, quoted
-from core.files.columns import Column
-from core.files.contents import MOST_NUMBERS, Hints, Limits, Signals, check_count, check_numbers, series_of
+from core.files.contents import MOST_NUMBERS, Hints, Limits, Signals, check_count, check_numbers, columns_of
 from core.files.framing import Outline
+from core.files.variables import Variables, fields_of
 
 
 def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -21,7 +21,7 @@ def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     return (np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0)(file)
 
 
-def read_npy(path: Path) -> NDArray[Any]:
+def read_npy(path: Path, may_be_records: bool = False) -> NDArray[Any]:
     """The array is mapped, not loaded."""
     with path.open("rb") as file:
         try:
@@ -31,7 +31,8 @@ def read_npy(path: Path) -> NDArray[Any]:
         start = file.tell()
     if dtype.hasobject:
         raise InvalidInputError("the .npy file holds pickled objects, which are never opened; save numbers")
-    check_numbers(dtype)
+    if not (may_be_records and dtype.names):
+        check_numbers(dtype)
     promised, present = math.prod(shape) * dtype.itemsize, path.stat().st_size - start
     if promised != present or min(shape, default=1) < 0:
         raise InvalidInputError(
@@ -42,9 +43,12 @@ def read_npy(path: Path) -> NDArray[Any]:
     return np.memmap(path, dtype, "r", start, shape, "F" if fortran_order else "C")
 
 
-def read_signals(path: Path, _: Hints, most_numbers: int = MOST_NUMBERS) -> Signals:
-    check_count((array := read_npy(path)).size, most_numbers)
-    return Signals([Column(i, values) for i, values in enumerate(series_of(array), 1)])
+def read_signals(path: Path, hints: Hints, most_numbers: int = MOST_NUMBERS) -> Signals:
+    check_count((array := read_npy(path, may_be_records=True)).size, most_numbers)
+    if not array.dtype.names:
+        return Signals(columns_of(array))
+    shapes, others = fields_of("", array.shape, array.dtype)
+    return Variables(shapes, array.__getitem__, others).signals(most_numbers, hints.wanted)
 
 
 def read_matrix(path: Path, _: Hints, __: Limits) -> NDArray[Any]:

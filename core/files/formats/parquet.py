@@ -1,6 +1,8 @@
 """Parquet: its columns of numbers and of time stamps."""
 
+import json
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -10,10 +12,11 @@ import pyarrow as pa
 import pyarrow.parquet
 from numpy.typing import NDArray
 
-from core.errors import InvalidInputError
+from core.errors import InvalidInputError, quoted
 from core.files.columns import Column
 from core.files.contents import MOST_NUMBERS, Hints, Limits, Signals, blaming, check_count
 from core.files.text.moments import DAY, ISO_DATE, Dates
+from core.files.variables import rate_among
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _PANDAS_INDEX = "__index_level_"
@@ -23,7 +26,17 @@ _NUMBERS_AT_ONCE = 1 << 22
 def read_signals(path: Path, _: Hints, most_numbers: int = MOST_NUMBERS) -> Signals:
     with blaming("Parquet"), pyarrow.parquet.ParquetFile(path) as file:
         check_count(file.metadata.num_rows * len(names := _usable(file)), most_numbers)
-        return Signals(list(_columns(file, names)))
+        left = [name for name in file.schema_arrow.names if name not in names]
+        notes = (f"Passed over {quoted(', '.join(left), 120)}, with no numbers.",) * bool(left)
+        return Signals(list(_columns(file, names)), sample_rate=_stated_rate(file), notes=notes)
+
+
+def _stated_rate(file: Any) -> float | None:
+    """In the file's own metadata, or in the `attrs` that pandas keeps there."""
+    stated = {name.decode(errors="replace"): value for name, value in (file.metadata.metadata or {}).items()}
+    with suppress(ValueError, TypeError):
+        stated |= json.loads(stated.get("PANDAS_ATTRS", "{}"))
+    return rate_among(stated)
 
 
 def read_matrix(path: Path, _: Hints, limits: Limits) -> NDArray[Any]:

@@ -43,6 +43,8 @@ def read_signals(path: Path, hints: Hints, most_numbers: int = MOST_NUMBERS) -> 
 
 
 def _read(sample: Lines, lines: Iterator[tuple[int, str]], hints: Hints, most_numbers: int) -> Signals:
+    if not hints.wanted:
+        doubts.refuse_other_bases(sample)
     try:
         layout = find_layout(sample, hints.decimal, hints.delimiter, hints.first_line)
     except InvalidInputError as error:
@@ -70,7 +72,7 @@ def _read(sample: Lines, lines: Iterator[tuple[int, str]], hints: Hints, most_nu
     if (is_labelled and not (hints.wanted or "").isdecimal()) or logs.is_log(sample, layout):
         above = [line for number, line in sample if number < layout.first_line]
         return replace(logs.read_log(sample, lines, hints), sample_rate=stated_rate(above, layout.dialect))
-    table = read_rows(layout, lines, most_numbers, ragged=hints.wrapped)
+    table = read_rows(layout, lines, most_numbers, hints.wrapped, _places_named(layout, hints.wanted))
     if not hints.first_line:
         doubts.refuse_numeric_preamble(table)
     # Beside the first rows, an oscilloscope may go on with its settings.
@@ -91,6 +93,14 @@ def _read(sample: Lines, lines: Iterator[tuple[int, str]], hints: Hints, most_nu
     )
 
 
+def _places_named(layout: Layout, wanted: str | None) -> list[int]:
+    name = (wanted or "").strip().casefold()
+    named = [
+        at for names in layout.headers for at, each in enumerate(names) if name and each.casefold() == name
+    ]
+    return named or [at for at in range(len(layout.kinds)) if name.removeprefix("#") == str(at + 1)]
+
+
 def _only_rows_of(
     tag: str | None, tags: list[str], at: int, layout: Layout, lines: Iterator[tuple[int, str]]
 ) -> Iterator[tuple[int, str]]:
@@ -108,7 +118,10 @@ def _only_rows_of(
 def _columns(table: Table) -> list[Column]:
     if len(table.values) == 1 and not table.layout.headers:  # all the samples on one line
         return [Column(1, table.values[0])]
-    columns = [Column(at + 1, table.values[:, i], table.labels(i)) for i, at in enumerate(table.positions)]
+    columns = [
+        Column(at + 1, table.values[:, i], table.labels(i), flaw=table.flaws.get(at))
+        for i, at in enumerate(table.positions)
+    ]
     if table.moments and (moments := table.moments.finish()):
         at = table.layout.kinds.index(Cell.MOMENT)
         columns.append(
@@ -144,7 +157,7 @@ def read_matrix(path: Path, hints: Hints, limits: Limits) -> NDArray[Any]:
         if complex_tables.has_complex_cells(sample):
             with closing(read_lines(path)) as again:
                 return complex_tables.read_complex(again, limits)
-        layout = find_layout(sample, hints.decimal, hints.delimiter)
+        layout = find_layout(sample, hints.decimal, hints.delimiter, hints.first_line)
         if logs.is_log(sample, layout):
             raise InvalidInputError("the matrix has labels, brackets or units among its numbers")
         # A row and a column of indices may come on top of the limit.

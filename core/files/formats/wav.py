@@ -12,7 +12,7 @@ import numpy as np
 from scipy.io import wavfile
 
 from core.arrays import Floats
-from core.errors import InvalidInputError, quoted
+from core.errors import InvalidInputError
 from core.files.columns import Column
 from core.files.contents import MOST_NUMBERS, Hints, Signals, check_count
 from core.files.framing import Outline, bridge
@@ -65,8 +65,8 @@ def read_wav(path: Path, most_numbers: int | None = None) -> Sound:
             raise
         except Exception as error:  # SciPy has no one error for a damaged file
             raise InvalidInputError(
-                f"the WAV file is damaged, or is neither PCM nor floating point: {quoted(str(error), 120)}"
-            ) from None
+                "the WAV file is damaged, or is neither PCM nor floating point"
+            ) from error
     check_count(samples.size, most_numbers or samples.size)
     cut_short |= any("EOF" in str(warning.message) for warning in caught)
     samples, bits = samples.reshape(-1, count), 8 * frame_bytes // count

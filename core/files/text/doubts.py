@@ -1,6 +1,7 @@
 """Tables that read without an error, and yet may not be what they seem."""
 
 import re
+from collections import Counter
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from core.files.text.logs import later_lines
 from core.files.text.table import Table
 
 _COMPLEX = re.compile(r"[\s(\"]*[+-]?[\d.]+(e[+-]?\d+)? ?[+-] ?[\d.]+(e[+-]?\d+)?[ij][\s)\"]*", re.IGNORECASE)
+_HEXADECIMAL = re.compile(r"[\da-fA-F]+")
 _MOST_COLUMNS = 32
 _FAR = 1000
 
@@ -42,6 +44,28 @@ def refuse_complex(sample: Lines) -> None:
             raise InvalidInputError(
                 f"{quoted(cell.strip())} is complex; save real and imaginary parts as columns"
             )
+
+
+def refuse_other_bases(sample: Lines) -> None:
+    """Words of one width would read as decimal numbers, with an exponent for each E and a unit for each F."""
+    words = [
+        word
+        for _, line in sample[len(sample) // 2 :][:50]
+        for word in re.split(r"[\s,;:]+", line[:4096])
+        if word
+    ]
+    width, count = (Counter(map(len, words)).most_common(1) or [(0, 0)])[0]
+    alike = [word for word in words if len(word) == width]
+    if width < 2 or count < max(0.6 * len(words), 8) or not all(map(_HEXADECIMAL.fullmatch, alike)):
+        return
+    if width > 3 and not "".join(alike).strip("01") and len(set(alike)) > 2:
+        raise InvalidInputError(
+            f"words such as {quoted(alike[0])} are binary digits. `onebit decode` reads bits"
+        )
+    if len({letter for letter in "".join(alike).lower() if letter.isalpha()}) > 2:
+        raise InvalidInputError(
+            f"words such as {quoted(max(alike))} are hexadecimal. Save them as decimal numbers"
+        )
 
 
 def interleaved_by(sample: Lines, layout: Layout) -> tuple[int, list[str], bool] | None:

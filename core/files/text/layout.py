@@ -65,6 +65,9 @@ def find_layout(
     if above and not doubts and _is_spoilt_data(above, kinds, dialect):
         start, above = start - 1, above[:-1]
     headers, more_doubts = find_headers(above, rows[start][1], kinds, dialect)
+    kinds += [Cell.MISSING] * (
+        max(map(len, headers), default=0) - len(kinds)
+    )  # rows may leave off empty cells
     return Layout(dialect, kinds, rows[start][0], headers, (*doubts, *more_doubts))
 
 

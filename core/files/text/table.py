@@ -4,7 +4,7 @@ import math
 import re
 from array import array
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import chain
@@ -14,7 +14,7 @@ import numpy as np
 
 from core.arrays import Floats
 from core.errors import InvalidInputError, TooLargeError, quoted
-from core.files.text.cells import MOMENT, Cell, DecimalMark, Dialect
+from core.files.text.cells import MOMENT, Cell, DecimalMark
 from core.files.text.fields import unit_in
 from core.files.text.layout import COMMENT_MARKS, Layout, find_layout
 from core.files.text.lines import read_lines, sample_of
@@ -38,6 +38,8 @@ class Table:
     """Of the columns of dates and times, which are read as one."""
     repeats: list[int] = field(default_factory=list)
     """Lines in mid-table where the header comes again."""
+    flaws: dict[int, str] = field(default_factory=dict)
+    """By position, the first cell of a column that could not be read, and stands as NaN."""
 
     def labels(self, column: int) -> list[str]:
         """Its name, then its units or other names."""
@@ -52,10 +54,14 @@ def read_table(path: Path, decimal: DecimalMark | None = None, most_entries: flo
 
 
 def read_rows(
-    layout: Layout, lines: Iterable[tuple[int, str]], most_entries: float = math.inf, ragged: bool = False
+    layout: Layout,
+    lines: Iterable[tuple[int, str]],
+    most_entries: float = math.inf,
+    ragged: bool = False,
+    needed: Collection[int] = (),
 ) -> Table:
-    """If `ragged`, a row may be short of cells."""
-    body = _Body(layout, ragged)
+    """If `ragged`, a row may be short of cells. A bad cell outside `needed` is only a flaw."""
+    body = _Body(layout, ragged, needed)
     for number, line in lines:
         # Under the name of a lone column, an empty line may be a missing value, and is worth a note.
         under_name = len(layout.kinds) == 1 and layout.headers and number == layout.first_line - 1
@@ -68,7 +74,7 @@ def read_rows(
         raise body.complaint or InvalidInputError("the file holds no rows of numbers")
     values, positions = body.columns(most_entries)
     blank_lines = [number for number in body.blank_lines if number < body.last_line]
-    return Table(values, positions, layout, blank_lines, body.footer, body.moments, body.repeats)
+    return Table(values, positions, layout, blank_lines, body.footer, body.moments, body.repeats, body.flaws)
 
 
 def _check_entries(count: int, most: float) -> None:
@@ -83,8 +89,9 @@ def _first_word(cells: list[str]) -> str | None:
 class _Body:
     """Gathers the rows. A line that is no row is an error, unless it proves to be part of a footer."""
 
-    def __init__(self, layout: Layout, ragged: bool) -> None:
-        self._ragged, self._first_line = ragged, layout.first_line
+    def __init__(self, layout: Layout, ragged: bool, needed: Collection[int]) -> None:
+        self._ragged, self._first_line, self._needed = ragged, layout.first_line, needed
+        self.flaws: dict[int, str] = {}
         self._dialect, self._width, self._headers = layout.dialect, len(layout.kinds), layout.headers
         self.positions = [column for column, kind in enumerate(layout.kinds) if kind == Cell.NUMBER]
         self._moments = [column for column, kind in enumerate(layout.kinds) if kind == Cell.MOMENT]
@@ -114,7 +121,7 @@ class _Body:
         if 0 in self._sparse and cells[0] and (_first_word(cells) or "") in self.preamble:
             self.repeats.append(number)
             return
-        if self._ragged:
+        if self._ragged or (self._headers and self._needed and len(cells) > max(self._needed)):
             cells += [""] * (self._width - len(cells))
         try:
             row = self._read_row(number, cells)
@@ -134,7 +141,7 @@ class _Body:
                 row[index] = _convert(row[index], cells[at], unit, number)
         for at, found in self._sparse.items():
             if at < len(cells) and cells[at] and self._dialect.classify(cells[at]) == Cell.NUMBER:
-                found[len(self.values) // len(row)] = _read_cell(self._dialect, number, at, cells[at])
+                found[len(self.values) // len(row)] = self._read_cell(number, at, cells)
         self.values.extend(row)
         if self.moments:
             self.moments.add(" ".join(cells[at] for at in self._stamp if at < len(cells)))
@@ -158,8 +165,6 @@ class _Body:
         return [(index, at, cells[at]) for index, at in beside if len(cells[at]) < 9 and unit_in(cells[at])]
 
     def _pass_over(self, number: int, line: str, cells: list[str], error: InvalidInputError) -> None:
-        if line.startswith("# name:"):
-            raise InvalidInputError(f"line {number} starts a second Octave variable; save one, or use -v7")
         if line.lstrip().startswith(COMMENT_MARKS):
             return
         if [cell.strip() for cell in cells] in self._headers or (_first_word(cells) or "") in self.preamble:
@@ -183,7 +188,18 @@ class _Body:
                 return [float(cells[column]) for column in self.positions]
             except ValueError:
                 pass  # the slow way knows more spellings, and names the cell
-        return [_read_cell(self._dialect, number, column, cells[column]) for column in self.positions]
+        return [self._read_cell(number, column, cells) for column in self.positions]
+
+    def _read_cell(self, line: int, column: int, cells: list[str]) -> float:
+        if (value := self._dialect.number(cells[column])) is not None:
+            return value
+        flaw = (
+            f"line {line}, column {column + 1} holds {quoted(cells[column].strip())}, which is not a number"
+        )
+        if not self._needed or column in self._needed or column == 0:  # a word in front starts a footer
+            raise InvalidInputError(flaw)
+        self.flaws.setdefault(column, flaw)
+        return math.nan
 
 
 def _convert(value: float, unit: str, usual: str, line: int) -> float:
@@ -195,12 +211,4 @@ def _convert(value: float, unit: str, usual: str, line: int) -> float:
         return float(f"{value * found[1] / wanted[1]:.15g}")
     if max(len(unit.strip()), len(usual.strip())) > 1:
         raise InvalidInputError(f"line {line} is in {unit.strip()}, where the others are in {usual.strip()}")
-    return value
-
-
-def _read_cell(dialect: Dialect, line: int, column: int, cell: str) -> float:
-    if (value := dialect.number(cell)) is None:
-        raise InvalidInputError(
-            f"line {line}, column {column + 1} holds {quoted(cell.strip())}, which is not a number"
-        )
     return value

@@ -394,10 +394,10 @@ def test_flac_and_wfdb(read, tmp_path):
         assert (record.samples.tolist(), record.sample_rate) == (V.tolist(), 360)
 
 
-def test_a_missing_library_names_the_extra(read, monkeypatch):
+def test_a_missing_library_is_named(read, monkeypatch):
     monkeypatch.delitem(sys.modules, "core.files.formats.flac", raising=False)
     monkeypatch.setitem(sys.modules, "soundfile", None)
-    with pytest.raises(InvalidInputError, match=r"onebit\[formats\]"):
+    with pytest.raises(InvalidInputError, match=r"pip install soundfile"):
         read(b"fLaC" + bytes(40))
 
 
@@ -419,7 +419,7 @@ def test_an_uploaded_matrix_cannot_name_another_file(save, tmp_path):
     (tmp_path / "private").write_bytes(bytes(range(1, 33)))
     with h5py.File(file := io.BytesIO(), "w") as store:
         store.create_dataset("phi", (4, 8), "u1", external=[(tmp_path / "private", 0, 32)])
-    with pytest.raises(InvalidInputError, match="it has none"):
+    with pytest.raises(InvalidInputError, match="kept in another file"):
         read_matrix(save(file.getvalue()), None, None, LIMITS)
 
 

@@ -124,7 +124,18 @@ class Device:
         allowed = max(_STALE_INTERVALS * usual, _LEAST_SILENCE_MS) if usual else _FIRST_SILENCE_MS
         if 1000 * clock.now() - last > allowed:
             return "stale"
-        return "failing" if self.recent.endswith("-") or self.recent.count("-") > 1 else "ok"
+        return "failing" if self.failing else "ok"
+
+    @property
+    def failing(self) -> bool:
+        return self.recent.endswith("-") or self.recent.count("-") > 1
+
+    def is_in(self, state: DeviceState | None) -> bool:
+        """One that has gone stale can be failing too."""
+        return state in (None, self.state) or (state == "failing" and self.failing)
+
+    def is_called(self, words: str | None) -> bool:
+        return (words or "").casefold() in f"{self.name}\n{self.id}\n{self.dev_eui or ''}".casefold()
 
 
 class Devices(Shelf[Device]):

@@ -187,6 +187,12 @@ class Records:
         bits = due and (await self._link.read(key("work", id=job_id), "bits:0"))["bits:0"]
         return (bits, due / 1000) if bits else None
 
+    async def among_gathering(self, job_ids: Sequence[str]) -> set[str]:
+        """Those of the jobs that wait for packets."""
+        async with self._link.connection() as client:
+            times = await client.zmscore(key("gathering"), job_ids)
+        return {job_id for job_id, due in zip(job_ids, times, strict=True) if due}
+
     async def latest_number(self) -> int:
         """All that is stored is numbered in order."""
         return int((await self._link.read(key("counters"), "sequence"))["sequence"] or 0)
