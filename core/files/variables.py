@@ -106,7 +106,7 @@ class Variables(NamedTuple):
             name = meant if meant in odd else next(iter(odd))
             advice = f". --column takes another, such as {quoted(columns[0].labels[0])}" if columns else ""
             raise InvalidInputError(
-                f"{quoted(name)} is {odd[name]}, but a recording is a vector or matrix of real samples{advice}"
+                f"{quoted(name)} is {odd[name]}, but a recording is a real vector or matrix{advice}"
             )
         if not columns:
             raise InvalidInputError("the file has no vector or matrix of samples")

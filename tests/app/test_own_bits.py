@@ -7,7 +7,7 @@ import pytest
 
 from onebit import Client, RequestError, decode, measure
 from tests.support.frames import encode, npy, refusal, solve
-from tests.support.own_bits import gaussian, measured, signs, snr_db, spikes
+from tests.support.own_bits import are_alike, gaussian, measured, signs, snr_db, spikes
 
 
 @pytest.fixture
@@ -72,7 +72,7 @@ def test_thresholds_may_be_complex_and_differ_by_snapshot(client, rng, layout):
             named = client.solve(
                 a @ x - levels[:, None], matrix=a, thresholds_id=client.upload_matrix(uploaded).id
             )
-            assert np.array_equal(named.signal, result.signal)
+            assert are_alike(named.signal, result.signal)
 
 
 def test_a_batch_gives_complex_arrays_and_results(client, http, rng):
@@ -82,10 +82,10 @@ def test_a_batch_gives_complex_arrays_and_results(client, http, rng):
     results = client.batch_results(batch.id)
     assert (len(results), results.estimates.shape) == (3, (3, 30, 2))
     alone = decode(frames[2], matrix=a)
-    assert np.array_equal(results[2].estimate, alone.estimate)
-    assert np.array_equal(results[2].coefficients, alone.coefficients)
+    assert are_alike(results[2].estimate, alone.estimate)
+    assert are_alike(results[2].coefficients, alone.coefficients)
     rows = np.load(io.BytesIO(http.get(f"/v1/batches/{batch.id}/results?format=npy").content))
-    assert np.array_equal(rows[2], alone.estimate.T.ravel())
+    assert are_alike(rows[2], alone.estimate.T.ravel())
     with pytest.raises(RequestError, match="complex signals or snapshots"):
         client.learn(batch_id=batch.id)
 

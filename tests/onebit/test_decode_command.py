@@ -16,7 +16,7 @@ from core.files.matrix import read_matrix
 from onebit import decode, measure
 from onebit.commands.cli import cli
 from onebit.commands.comparator import chord
-from tests.support.own_bits import gaussian, measured, signs, spikes
+from tests.support.own_bits import are_alike, gaussian, measured, signs, spikes
 
 RNG = np.random.default_rng(0)
 A, Y, X = measured(RNG, gaussian(RNG, 90, 30), 3, 40)
@@ -61,7 +61,7 @@ def save_matlab_7_3(name, **arrays):
 )
 def test_a_workspace_is_told_apart_by_shapes_and_values(save):
     save(sensing=A, received=Y, truth=X, before_the_comparator=A @ X)
-    assert np.array_equal(decoded("run"), decode(Y, matrix=A).estimate)
+    assert are_alike(decoded("run"), decode(Y, matrix=A).estimate)
 
 
 def test_it_says_what_it_took_and_what_it_found():
@@ -69,7 +69,7 @@ def test_it_says_what_it_took_and_what_it_found():
     done = onebit("decode", "run.mat", "--plot", "x.png", "--out", "x.mat")
     assert "Took 'y' as the bits and 'Phi' as the matrix. Passed over 'x'." in done.stderr
     assert [int(line.split()[0]) for line in done.stdout.splitlines()[1:]] == list(np.flatnonzero(X))
-    assert np.array_equal(scipy.io.loadmat("x.mat")["x"][:, 0], decode(Y, matrix=A).estimate)
+    assert are_alike(scipy.io.loadmat("x.mat")["x"][:, 0], decode(Y, matrix=A).estimate)
 
 
 def test_variables_may_be_named_for_each_role():
@@ -79,7 +79,7 @@ def test_variables_may_be_named_for_each_role():
     with pytest.raises(InvalidInputError, match=r"Several arrays .* 'P' \(100 × 30\)"):
         decoded("run.npz")
     found = decoded("run.npz", "--matrix", "P", "--signs", "u", "--thresholds", "t", "--dictionary", "D")
-    assert np.array_equal(found, decode(y, matrix=PHI, thresholds=levels, basis=atoms).signal)
+    assert are_alike(found, decode(y, matrix=PHI, thresholds=levels, basis=atoms).signal)
 
 
 DIGITS = "".join("01"[int(each > 0)] for each in SIGNS)
@@ -106,7 +106,7 @@ SPELLINGS = {
 def test_bits_come_as_tables_text_or_bytes(tmp_path, name):
     content = SPELLINGS[name]
     (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    assert np.array_equal(decoded(name, "--matrix", "phi.csv"), decode(SIGNS, matrix=PHI).estimate)
+    assert are_alike(decoded(name, "--matrix", "phi.csv"), decode(SIGNS, matrix=PHI).estimate)
 
 
 def test_i_and_q_come_as_complex_cells_columns_or_alternate_bits(tmp_path):
@@ -114,7 +114,7 @@ def test_i_and_q_come_as_complex_cells_columns_or_alternate_bits(tmp_path):
     np.savetxt("columns.csv", np.c_[Y.real, Y.imag], delimiter=",", header="I,Q", comments="")
     np.packbits(Y.view(float) > 0, bitorder="little").tofile("iq.bin")
     for arguments in (["cells.csv"], ["columns.csv"], ["iq.bin", "--bit-order", "little"]):
-        assert np.array_equal(decoded(*arguments, "--matrix", "a.npy"), decode(Y, matrix=A).estimate)
+        assert are_alike(decoded(*arguments, "--matrix", "a.npy"), decode(Y, matrix=A).estimate)
 
 
 def test_columns_are_snapshots_and_rows_or_runs_are_frames():
@@ -125,9 +125,9 @@ def test_columns_are_snapshots_and_rows_or_runs_are_frames():
     np.packbits(y.T > 0, axis=1).tofile("padded.bin")
     np.packbits(y.T > 0).tofile("unpadded.bin")
     for name in ("rows.npy", "run.npy", "padded.bin", "unpadded.bin"):
-        assert np.array_equal(decoded(name, "--matrix", "phi.csv"), frames)
+        assert are_alike(decoded(name, "--matrix", "phi.csv"), frames)
     for arguments in (["columns.npy"], ["run.npy", "--snapshots", 4]):
-        assert np.array_equal(decoded(*arguments, "--matrix", "phi.csv"), decode(y, matrix=PHI).estimate)
+        assert are_alike(decoded(*arguments, "--matrix", "phi.csv"), decode(y, matrix=PHI).estimate)
 
 
 def test_a_capture_is_cut_by_n_and_a_seed_needs_no_matrix(tmp_path):
@@ -139,16 +139,14 @@ def test_a_capture_is_cut_by_n_and_a_seed_needs_no_matrix(tmp_path):
     assert np.loadtxt("x.csv", delimiter=",", skiprows=1).shape == (900, 2)
     frame = measure(X.real, 256, 5, remove_mean=False)
     (tmp_path / "frame.bin").write_bytes(frame.signs)
-    assert np.array_equal(
-        decoded("frame.bin", "--seed", 5, "--n", 30, "--norm", frame.norm), decode(frame).signal
-    )
+    assert are_alike(decoded("frame.bin", "--seed", 5, "--n", 30, "--norm", frame.norm), decode(frame).signal)
 
 
 def test_a_service_gives_the_same_and_a_table_holds_both_parts(service):
     np.save("y.npy", Y)
     onebit("decode", "y.npy", "--matrix", "a.npy", "--url", service.url, "--out", "x.csv")
     table = np.genfromtxt("x.csv", delimiter=",", names=True)
-    assert np.array_equal(table["x_real"] + 1j * table["x_imag"], decode(Y, matrix=A).estimate)
+    assert are_alike(table["x_real"] + 1j * table["x_imag"], decode(Y, matrix=A).estimate)
 
 
 def test_a_recording_that_a_complex_matrix_encoded_can_be_submitted(service, tmp_path):
@@ -207,7 +205,7 @@ def test_two_frames_of_i_and_q_are_not_taken_for_two_snapshots():
 
 def test_a_threshold_may_be_one_number():
     np.save("y.npy", y := signs(PHI @ X.real - 0.5))
-    assert np.array_equal(
+    assert are_alike(
         decoded("y.npy", "--matrix", "phi.csv", "--thresholds", 0.5),
         decode(y, matrix=PHI, thresholds=0.5).signal,
     )

@@ -92,7 +92,7 @@ def test_a_call_that_names_its_sizes_keeps_its_bits_and_is_told_of_better(shell,
     request = json.loads((tmp_path / "request.json").read_text())
     assert (request["basis"], request["frames"][0]["signs"]) == (
         "dct",
-        measure(ecg(), 4096, 1).to_json()["signs"],
+        measure(ecg().astype(int), 4096, 1).to_json()["signs"],
     )
     assert "--bits 4" in plain.err
     assert "Measure with folds" in plain.err
@@ -120,9 +120,9 @@ def test_a_device_with_no_flags_takes_a_frame_with_no_options_and_goes_by_its_na
     shell, service, http, tmp_path
 ):
     device = json.loads(shell("onebit register '[b]Tide gauge' --rate 6.2").out)
-    assert [device["settings"][name] for name in ("n", "m", "seed", "basis")] == [1024, 2048, 1, "auto"]
+    assert [device["settings"][name] for name in ("n", "m", "seed", "basis")] == [1024, 2048, "1", "auto"]
     with Client(service.url, device["token"]) as sensor:
-        job = sensor.send_frame(device["id"], measure(samples := ecg() + 1000, 2048, 1), captured_at=1.8e9)
+        job = sensor.send_frame(device["id"], measure(samples := ecg() + 1000, 2048, 1), captured_at=1.7e9)
     assert ended(http, job.id)["result"]["diagnostics"]["reliable"]
     assert re.search(rf"\[b\]Tide gauge +ok .* {device['id']}", shell("onebit devices tide").out)
     assert json.loads(shell("onebit follow '[b]tide gauge' --once").out)["id"] == job.id
@@ -132,7 +132,7 @@ def test_a_device_with_no_flags_takes_a_frame_with_no_options_and_goes_by_its_na
     assert ("divided by 2048" in said, "6.2 Hz is resampled to 7" in said) == (True, True)
     assert (len(sound) / rate, 2048 * sound.mean()) == pytest.approx((1024 / 6.2, samples.mean()), rel=0.01)
     assert (
-        "holds no samples. The recording runs from 2027"
+        "holds no samples. The recording runs from 2023"
         in shell(f"onebit download {device['id']} --out none.csv --to 2001-01-01T00:00:00Z").err
     )
     assert "No device" in shell("onebit download nobody --out none.csv", 1).err

@@ -111,12 +111,8 @@ def test_a_result_plots_itself():
 def test_try_reports_bytes_and_decibels(tmp_path):
     np.savetxt(tmp_path / "tones.csv", tones(np.random.default_rng(0), 2500))
     report = run(*ONEBIT, "try", "tones.csv", cwd=tmp_path, env=clean_environment())
-    assert (
-        float(
-            re.search(r"2500 samples, 5000 bytes as int16, came back at (\S+) dB from 786 bytes", report)[1]
-        )
-        > 20
-    )
+    assert "2500 samples, or 5000 bytes at 16 bits each, were sent as 786 bytes" in report
+    assert float(re.search(r"True SNR: median (\S+) dB", report)[1]) > 20
     assert "in the dct basis" in report
     assert (tmp_path / "onebit-try.png").read_bytes().startswith(b"\x89PNG")
 

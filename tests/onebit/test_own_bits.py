@@ -13,7 +13,7 @@ from core.requests.frames import BatchRequest, JobRequest
 from onebit import Client, RequestError, decode, decode_all, measure
 from onebit.library.settings import ServiceSettings
 from tests.support import own_bits
-from tests.support.own_bits import gaussian, measured, noisy_signs, score, signs, snr_db, spikes
+from tests.support.own_bits import are_alike, gaussian, measured, noisy_signs, score, signs, snr_db, spikes
 
 FLOORS = dict(zip(own_bits.PROBLEMS, (28, 19.5, 15, 27, 20, 16, 15, 87), strict=True))
 
@@ -78,14 +78,14 @@ def test_every_spelling_of_the_bits_gives_one_result(rng):
         y[None],
         np.float32(y > 0),
     ):
-        assert np.array_equal(decode(spelt, matrix=a).estimate, expected)
-    assert np.array_equal(decode(y[:, None], matrix=a).estimate, expected[:, None])
+        assert are_alike(decode(spelt, matrix=a).estimate, expected)
+    assert are_alike(decode(y[:, None], matrix=a).estimate, expected[:, None])
 
 
 def test_so_does_every_spelling_of_complex_bits_and_of_missing_ones(small):
     a, y, _ = small
     for spelt in (y / 2**0.5, y.view(float) > 0, (y + 1 + 1j) / 2, y.astype(np.complex64)):
-        assert np.array_equal(decode(spelt, matrix=a).estimate, decode(y, matrix=a).estimate)
+        assert are_alike(decode(spelt, matrix=a).estimate, decode(y, matrix=a).estimate)
     is_lost = np.arange(120) % 5 == 0
     expected = decode(np.where(is_lost, 0, y), matrix=a)
     for spelt in (
@@ -93,7 +93,7 @@ def test_so_does_every_spelling_of_complex_bits_and_of_missing_ones(small):
         np.ma.array(y, mask=is_lost),
         np.where(is_lost, 0, y / 2**0.5),
     ):
-        assert np.array_equal(decode(spelt, matrix=a).estimate, expected.estimate)
+        assert are_alike(decode(spelt, matrix=a).estimate, expected.estimate)
     assert snr_db(expected.estimate, decode(y[~is_lost], matrix=a[~is_lost]).estimate) > 30
 
 
@@ -152,7 +152,7 @@ def test_snapshots_under_a_seed_with_a_dither_come_back_at_their_own_scales(rng,
     x = spikes(rng, 100, 4, 3, is_complex=False) * [1, 2, 0.5]
     frame = measure(x, 500, 7, generator=generator, dither=5.0, snapshots=3)
     alone = measure(x[:, 1], 500, 7, generator=generator, dither=5.0, remove_mean=False)
-    assert np.array_equal(
+    assert are_alike(
         *(np.unpackbits(np.frombuffer(f.signs, np.uint8))[at:][:500] for f, at in ((frame, 500), (alone, 0)))
     )
     assert np.linalg.norm(decode(frame).signal - x) < 0.12 * np.linalg.norm(x)
@@ -253,7 +253,7 @@ def test_few_bits_against_thresholds_are_reliable_unless_those_are_the_wrong_one
     result = decode(a @ x - levels, matrix=a, thresholds=levels)
     assert (result.diagnostics.reliable, np.linalg.norm(result.signal - x) < 0.5) == (True, True)
     assert not decode(a @ x, matrix=a, thresholds=rng.standard_normal(rows)).diagnostics.reliable
-    assert np.array_equal(decode(a @ x, matrix=a, thresholds=0).estimate, decode(a @ x, matrix=a).estimate)
+    assert are_alike(decode(a @ x, matrix=a, thresholds=0).estimate, decode(a @ x, matrix=a).estimate)
 
 
 @pytest.mark.parametrize("dead", [np.nan, 1.0, np.resize([1.0, -1], 200)])
@@ -336,8 +336,8 @@ def test_results_of_many_frames_are_counted_indexed_and_iterated(rng, small, pro
     frames = signs(spikes(rng, 40, 3, 4).T @ a.T)
     results = decode_all(frames, matrix=a, processes=processes, progress=False)
     assert (len(results), results.estimates.shape, len(results[1:])) == (4, (4, 40), 3)
-    assert np.array_equal(results[-1].estimate, decode(frames[-1], matrix=a).estimate)
-    assert np.array_equal([each.estimate for each in results], results.estimates)
+    assert are_alike(results[-1].estimate, decode(frames[-1], matrix=a).estimate)
+    assert are_alike([each.estimate for each in results], results.estimates)
 
 
 @pytest.mark.parametrize("function", [decode, decode_all, Client.solve, Client.submit, Client.solve_batch])

@@ -27,6 +27,10 @@ def surfaces(release, tmp_path_factory):
 def takes_the_same_calls(then, now):
     if now is None:
         return False
+    # A parameter that was named `_` had only a place.
+    then = [
+        [each[0] if name == "_" else name, *rest] for (name, *rest), each in zip(then, now, strict=False)
+    ] + then[len(now) :]
     by_place = [name for name, kind, _ in then if kind.startswith("POSITIONAL")]
     needed_then, needed_now = (
         {name for name, kind, needed in each if needed and not kind.startswith("VAR")} for each in (then, now)

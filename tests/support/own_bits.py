@@ -5,6 +5,11 @@ import numpy as np
 DEGREES = np.arange(-70.0, 71)
 
 
+def are_alike(first, second):
+    """Under 64 coefficients, the last digits depend on where in memory a kernel's arrays happen to lie."""
+    return np.shape(first) == np.shape(second) and np.allclose(first, second, rtol=1e-5, atol=1e-5)
+
+
 def gaussian(rng, *shape, is_complex=True):
     return rng.standard_normal((*shape, 2)) @ [1, 1j] / 2**0.5 if is_complex else rng.standard_normal(shape)
 
