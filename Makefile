@@ -8,7 +8,7 @@ SIDE_BY_SIDE := --numprocesses 4 --dist worksteal
 
 export PATH := $(CURDIR)/.tools/bin:$(PATH)
 
-.PHONY: demo serve test test-lowest test-newest quick coverage tools lint benchmark lock
+.PHONY: demo serve test test-lowest test-newest quick coverage tools lint benchmark reference lock
 
 demo: $(VENV)/runtime.installed
 	$(BIN)/onebit demo $(ARGS)
@@ -59,6 +59,9 @@ lint: $(VENV)/dev.installed tools
 
 benchmark: $(VENV)/dev.installed
 	$(BIN)/python -m benchmarks $(ARGS)
+
+reference: $(VENV)/dev.installed
+	$(BIN)/python -m docs.reference
 
 # Needs uv. Run it after changing the dependencies in pyproject.toml.
 lock:

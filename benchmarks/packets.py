@@ -1,6 +1,6 @@
 """Decibels against packets lost, beside a transform codec and PCM that are given the very same packets.
 
-Every packet of theirs can be decoded alone, and they get a header of 6 bytes to our 10.
+They get a header of 6 bytes to our 10. The codec is charged an ideal Laplace code for its coefficients.
 """
 
 from dataclasses import replace
@@ -15,27 +15,30 @@ from onebit import decode_all, measure_all
 from tests.support.signals import waveform_snr
 
 N, PACKETS, OUR_BYTES, THEIR_BITS = 1024, 7, 41, 8 * 45
-_LOSSES, _LINKS, _BURST = (0, 0.1, 0.2, 0.3, 0.4, 0.5), 4, 3
+_LOSSES, _LINKS, _BURST = (0, 0.1, 0.2, 0.3, 0.4, 0.5), 8, 3
 
 
 def compare(given: list[str]) -> None:
     rows = []
     for name, samples in recordings_of(given).items():
         signals = samples[: 32 * N].reshape(-1, N)
+        codes = {f"codec, any {k} of {PACKETS}": _with_parity(signals, k) for k in range(2, PACKETS)}
+        best = max(codes, key=lambda code, x=signals, codes=codes: sum(_across_losses(x, codes[code], 1)))
         ways = {
-            "plain signs": _ours(signals, 0),
-            "folded": _ours(signals, "sensor"),
-            "codec, a stretch a packet": _codec(signals, spread=False),
-            "codec, spread": _codec(signals, spread=True),
-            "PCM, spread": _pcm(signals),
+            "onebit": _ours(signals),
+            best: codes[best],
+            "codec, no parity": _without_parity(signals),
+            "PCM": _pcm(signals),
         }
-        for (way, rebuild), burst in product(ways.items(), (1, _BURST)):
-            links = [
-                [_arrivals(len(signals), loss, burst, seed) for seed in range(_LINKS)] for loss in _LOSSES
-            ]
-            figures = [np.mean([_snr(signals, rebuild(each), each) for each in link]) for link in links]
-            rows.append([name, way, "singly" if burst == 1 else "in bursts", *figures])
+        for burst, (way, rebuild) in product((1, _BURST), ways.items()):
+            lost = "singly" if burst == 1 else "in bursts"
+            rows.append([name, way, lost, *_across_losses(signals, rebuild, burst)])
     print_table(["recording", "sent as", "lost", *(f"{loss:.0%}" for loss in _LOSSES)], rows)
+
+
+def _across_losses(signals: np.ndarray, rebuild, burst: int) -> list[float]:
+    links = ([_arrivals(len(signals), loss, burst, seed) for seed in range(_LINKS)] for loss in _LOSSES)
+    return [np.mean([_snr(signals, rebuild(each), each) for each in link]) for link in links]
 
 
 def _arrivals(frames: int, loss: float, burst: int, seed: int) -> np.ndarray:
@@ -51,8 +54,8 @@ def _snr(signals: np.ndarray, rebuilt: np.ndarray, arrived: np.ndarray) -> float
     return sum(map(waveform_snr, signals[heard], rebuilt[heard])) / len(signals)
 
 
-def _ours(signals: np.ndarray, folds: object):
-    frames = measure_all(signals, 8 * OUR_BYTES * PACKETS, 1, generator="hadamard", folds=folds)
+def _ours(signals: np.ndarray):
+    frames = measure_all(signals, 8 * OUR_BYTES * PACKETS, 1, generator="hadamard", folds="sensor")
 
     def rebuild(arrived: np.ndarray) -> np.ndarray:
         masks = np.repeat(255 * arrived.astype(np.uint8), OUR_BYTES, axis=1)
@@ -64,15 +67,19 @@ def _ours(signals: np.ndarray, folds: object):
     return rebuild
 
 
-def _codec(signals: np.ndarray, spread: bool):
-    """The DCT of a stretch of time, whose loss is bridged; or every seventh coefficient of the frame."""
-    if not spread:
-        owners = np.arange(N) * PACKETS // N
-        parts = [[x[owners == k] for k in range(PACKETS)] for x in signals]
-        coded = [
-            [idct(_fit(dct(p - p.mean(), norm="ortho")), norm="ortho") + p.mean() for p in x] for x in parts
-        ]
-        return _bridging(np.array([np.concatenate(each) for each in coded]), np.arange(N), owners)
+def _with_parity(signals: np.ndarray, k: int):
+    """The DCT fills k packets, and Reed–Solomon parity the rest.
+
+    That code is maximum distance separable: any k packets give the frame back, and fewer give nothing.
+    """
+    means = signals.mean(axis=1, keepdims=True)
+    spectra = [_fit(spectrum, k * THEIR_BITS) for spectrum in dct(signals - means, norm="ortho")]
+    rebuilt = idct(spectra, norm="ortho") + means
+    return lambda arrived: np.where(arrived.sum(axis=1, keepdims=True) >= k, rebuilt, np.nan)
+
+
+def _without_parity(signals: np.ndarray):
+    """Each packet holds every seventh coefficient of the DCT, and can be decoded alone."""
     means = signals.mean(axis=1, keepdims=True)
     spectra = dct(signals - means, norm="ortho")
     for spectrum, k in product(spectra, range(PACKETS)):
@@ -80,12 +87,12 @@ def _codec(signals: np.ndarray, spread: bool):
     return lambda arrived: idct(spectra * arrived[:, np.arange(N) % PACKETS], norm="ortho") + means
 
 
-def _fit(coefficients: np.ndarray) -> np.ndarray:
+def _fit(coefficients: np.ndarray, bits: int = THEIR_BITS) -> np.ndarray:
     """The finest rounding whose entropy fits, band by band, with 4 bits to describe each band."""
     edges = np.rint(len(coefficients) * np.array([0, 1, 2, 4, 8, 16, 32]) / 32).astype(int)
     for step in (np.abs(coefficients).max() or 1) * 2 ** np.linspace(-12, 1, 79):
         levels = np.sign(coefficients) * np.floor(np.abs(coefficients) / step + 0.35)
-        if sum(4 + _laplace_bits(levels[first:stop]) for first, stop in pairwise(edges)) <= THEIR_BITS:
+        if sum(4 + _laplace_bits(levels[first:stop]) for first, stop in pairwise(edges)) <= bits:
             break
     return levels * step
 

@@ -15,7 +15,7 @@ from onebit.library.local import decode, decode_all
 from onebit_protocol.answers import Batch, Device, Diagnostics, Job, Matrix, Notice, Profile, Result, Tone
 from onebit_protocol.moved import moved_from
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __getattr__ = moved_from(__name__)
 __all__ = [
     "Batch",

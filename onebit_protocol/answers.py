@@ -107,6 +107,8 @@ class Counts(TypedDict):
 
 @dataclass(frozen=True)
 class Diagnostics(_Answer):
+    """How well an estimate fits its bits, and how far to trust it."""
+
     consistent: bool
     hamming_distance: int
     hamming_error: float
@@ -129,7 +131,7 @@ class Notice(_Answer):
 
 @dataclass(frozen=True)
 class Tone(_Answer):
-    """amplitude · cos(2π · frequency · t + phase), or with exp(i…) for a complex signal."""
+    """One sinusoid: amplitude · cos(2π · frequency · t + phase), or with exp(i…) for a complex signal."""
 
     frequency: float
     """In cycles a sample: 0 to ½, or −½ to ½ for a complex signal."""
@@ -141,7 +143,7 @@ class Tone(_Answer):
 
 @dataclass(frozen=True, eq=False)
 class Result(_Answer):
-    """In Python, arrays are complex if the signal is, and have a column for each snapshot."""
+    """A rebuilt frame. In Python, arrays are complex if the signal is, with a column for each snapshot."""
 
     algorithm: str
     estimate: _Floats = field(repr=False, metadata=_sometimes("n samples, of unit norm."))
@@ -167,7 +169,7 @@ class Result(_Answer):
     )
 
     def plot(self, original: ArrayLike | None = None, sample_rate: float | None = None) -> "Figure":
-        """The waveform or picture, with the samples that were measured if you have them.
+        """Draw the waveform or picture, beside the `original` if you have it.
 
         Under `tones` and `dft` it has the spectrum too, in hertz if `sample_rate` is given.
         """
@@ -232,6 +234,8 @@ class _Work(_Answer):
 
 @dataclass(frozen=True)
 class Job(_Work):
+    """One frame on a service, with its `result` or `error` once it has ended."""
+
     label: str | None
     error: Error | None
     result: Result | None
@@ -253,12 +257,16 @@ class Job(_Work):
 
 @dataclass(frozen=True)
 class Batch(_Work):
+    """Many frames on a service that share their settings."""
+
     counts: Counts
     metadata: dict[str, Any] | None
 
 
 @dataclass(frozen=True)
 class Profile(_Answer):
+    """What `bayes` has learned of one kind of signal."""
+
     id: str
     status: _Status
     created_at: _Time
@@ -278,6 +286,8 @@ class Profile(_Answer):
 
 @dataclass(frozen=True)
 class Matrix(_Answer):
+    """A matrix that has been uploaded."""
+
     id: str
     m: int
     n: int
@@ -288,6 +298,8 @@ class Matrix(_Answer):
 
 @dataclass(frozen=True)
 class Device(_Answer):
+    """A registered sensor, whose frames make one recording."""
+
     id: str
     name: str
     settings: dict[str, Any]

@@ -101,7 +101,7 @@ def name_a_better_basis(evidence: Evidence) -> Iterator[Notice]:
     system = evidence.system
     can_tell = is_poor and system.is_random and not (system.is_dictionary or system.is_coherent)
     if can_tell and (better := far_better(system, evidence.y, evidence.fit)):
-        message = f"This basis does not suit the signal, and {better} does. Use it, or basis auto."
+        message = f"This basis does not suit the signal, and {better} does. Decode the same bits in it."
         yield Notice("better_basis", message, {"basis": better})
 
 

@@ -20,7 +20,7 @@ _MOST_FRAMES, _MOST_BYTES = 10_000, 15 << 20
 
 @dataclass(frozen=True, eq=False)
 class BatchResults:
-    """One row or entry for each frame, in order.
+    """The results of many frames, with a row or an entry for each. A frame that failed is NaN.
 
     It can also be counted, indexed and iterated. That gives each frame's `Result`, or None if it has none.
     """

@@ -38,7 +38,7 @@ _LONGEST_WAIT, _PROGRESS_SECONDS = 30.0, 0.5
 
 
 class Client(DeviceCalls, ProfileCalls):
-    """`url` and `api_key` default to ONEBIT_URL and ONEBIT_API_KEY.
+    """A connection to a service. `url` and `api_key` default to ONEBIT_URL and ONEBIT_API_KEY.
 
     A request that meets an outage or a busy service is repeated for up to `patience` seconds. Each
     submission carries an idempotency key, so a repeat never makes a second job.
@@ -55,6 +55,7 @@ class Client(DeviceCalls, ProfileCalls):
         self.close()
 
     def close(self) -> None:
+        """Close the connections, as the end of a `with` block does."""
         self._transport.http.close()
 
     @spelt_out
@@ -90,6 +91,7 @@ class Client(DeviceCalls, ProfileCalls):
         return Job.from_json(self._start("/v1/jobs", request, idempotency_key))
 
     def job(self, job_id: str, *, wait: float = 0) -> Job:
+        """Fetch a job, waiting up to `wait` seconds for it to end."""
         return Job.from_json(self._get(path_of("jobs", job_id), wait=wait))
 
     def result(self, job_id: str, *, timeout: float | None = None) -> Result:
@@ -97,6 +99,7 @@ class Client(DeviceCalls, ProfileCalls):
         return self._result(job_id, None, _deadline(timeout))
 
     def cancel(self, job_id: str) -> Job:
+        """Stop a job, even in mid-solve."""
         return Job.from_json(self._post(path_of("jobs", job_id) + "/cancel"))
 
     @spelt_out
@@ -157,13 +160,15 @@ class Client(DeviceCalls, ProfileCalls):
             yield batch
 
     def batch(self, batch_id: str, *, wait: float = 0) -> Batch:
+        """Fetch a batch's status and counts."""
         return Batch.from_json(self._get(path_of("batches", batch_id), wait=wait))
 
     def cancel_batch(self, batch_id: str) -> Batch:
+        """Stop a batch. Frames that have ended keep their results."""
         return Batch.from_json(self._post(path_of("batches", batch_id) + "/cancel"))
 
     def follow_batch(self, batch_id: str, *, timeout: float | None = None) -> Iterator[Batch]:
-        """The batch's progress, twice a second, until it has ended."""
+        """Yield the batch twice a second, until it has ended."""
         deadline = _deadline(timeout)
         while True:
             yield (batch := Batch.from_json(self._await("batches", batch_id, deadline, _PROGRESS_SECONDS)))
@@ -193,7 +198,7 @@ class Client(DeviceCalls, ProfileCalls):
         return BatchResults.of(ended, estimates[0] * np.nan)
 
     def batch_array(self, batch_id: str, field: Literal["estimate", "signal"] = "estimate") -> NDArray[Any]:
-        """A row for each frame of a batch that has ended. Snapshots lie end to end."""
+        """Fetch an ended batch as an array, with a row for each frame."""
         query = {"format": "npy", "field": field}
         return self._transport.call(
             "GET", path_of("batches", batch_id) + "/results", _read_array, query=query
@@ -202,7 +207,7 @@ class Client(DeviceCalls, ProfileCalls):
     def batch_lines(
         self, batch_id: str, view: Literal["full", "sparse", "summary"] = "full"
     ) -> list[dict[str, Any]]:
-        """Each frame's index, label, status, result and error, as the service sends them."""
+        """Fetch each frame's index, label, status, result and error as dictionaries."""
         query = {"view": view}
         return self._transport.call(
             "GET", path_of("batches", batch_id) + "/results", _read_lines, query=query
@@ -215,7 +220,7 @@ class Client(DeviceCalls, ProfileCalls):
         variable: str | None = None,
         decimal: Literal["point", "comma"] | None = None,
     ) -> Matrix:
-        """Upload an array, a SciPy sparse matrix, or a .npy, .mat or CSV file. Gives a `matrix_id`."""
+        """Upload an array, a SciPy sparse matrix or a file. Its `id` is a `matrix_id`."""
         if is_operator(matrix):
             detail = (
                 "matrix is an operator, which a service cannot run; use onebit.decode, or give its entries"

@@ -24,7 +24,7 @@ from onebit_protocol.answers import Device, DeviceState, Job
 from onebit_protocol.frames import FrameFields
 
 Edge: TypeAlias = datetime | str | float | None
-"""A time, as a datetime, RFC 3339 or Unix seconds. With no sample rate, a number is a sample's."""
+"""A time, as a datetime, RFC 3339 or Unix seconds. With no sample rate, a sample's index."""
 
 MISSED = "Some jobs expired or were deleted before the feed was read."
 _OWN_FIELDS = (
@@ -42,15 +42,16 @@ _FEED_WAIT, _FEED_PAGE = 30, 100
 
 @dataclass(frozen=True, eq=False)
 class Recording:
+    """A device's waveform. `samples` has a column for each channel, and NaN in the gaps."""
+
     samples: NDArray[np.float64] = field(repr=False)
-    """A row for each sample and a column for each channel, with NaN in the gaps."""
     channels: list[str]
     sample_rate: float | None
     start: float
 
     @property
     def times(self) -> NDArray[np.float64]:
-        """Of each row, in Unix seconds. Without a sample rate, the rows' numbers."""
+        """Each row's time in Unix seconds, or its number if there is no sample rate."""
         return self.start + np.arange(len(self.samples)) / (self.sample_rate or 1.0)
 
 
@@ -60,20 +61,22 @@ class DeviceCalls:
     _transport: Transport
 
     def register_device(self, name: str, **settings: Any) -> Device:
-        """Also takes the device's own fields, such as sample_rate and channels."""
+        """Register a device, with its settings and its own fields, such as `sample_rate`."""
         body = _device_body(settings | {"name": name})
         return Device.from_json(
             self._transport.call("POST", "/v1/devices", read_json, body=body, repeatable=False)
         )
 
     def device(self, device_id: str) -> Device:
+        """Fetch a device by its id."""
         return Device.from_json(self._call("GET", device_id))
 
     def devices(self, q: str | None = None, state: DeviceState | None = None) -> Iterator[Device]:
+        """Yield the devices, or those that match the text `q` or the `state`."""
         return map(Device.from_json, self._transport.items("/v1/devices", q=q, state=state))
 
     def find_device(self, name_or_id: str) -> Device:
-        """A name is matched whole, and in either case if need be."""
+        """Fetch a device by its id, its DevEUI or its whole name."""
         with suppress(RequestError):
             return self.device(name_or_id)
         near = list(self.devices(name_or_id))
@@ -91,20 +94,23 @@ class DeviceCalls:
         return found[0]
 
     def change_device(self, device_id: str, **changes: Any) -> Device:
-        """A None clears a field."""
+        """Change only what is named. A None clears a field."""
         return Device.from_json(self._call("PATCH", device_id, body=_device_body(changes)))
 
     def delete_device(self, device_id: str) -> None:
+        """Delete a device with its recording."""
         self._transport.call("DELETE", path_of("devices", device_id), httpx.Response.read, repeatable=False)
 
     def rotate_token(self, device_id: str) -> Device:
+        """Replace a device's token, and return the new one in `token`."""
         return Device.from_json(self._call("POST", device_id, "/token"))
 
     def revoke_token(self, device_id: str) -> None:
+        """Refuse a device's uploads until its token is replaced."""
         self._transport.call("DELETE", path_of("devices", device_id) + "/token", httpx.Response.read)
 
     def send_frame(self, device_id: str, frame: Frame, **fields: Any) -> Job:
-        """As the device itself, so the client's `api_key` must be its token. Give `sequence` and `boot`."""
+        """Upload as the device itself, whose token must be the client's `api_key`."""
         own = {
             name: value
             for name, value in frame.to_json().items()
@@ -116,11 +122,11 @@ class DeviceCalls:
         )
 
     def send_packet(self, device_id: str, packet: bytes) -> str:
-        """One of `Frame.packets`. Returns the id of its frame's job."""
+        """Upload one of `Frame.packets`, and return the id of its frame's job."""
         return str(self._call("POST", device_id, "/packets", body=packet)["job_id"])
 
     def uplinks(self) -> dict[str, Any]:
-        """The webhooks' `counts`, and the devices that they named which are `unregistered`."""
+        """Fetch the webhooks' `counts`, and the `unregistered` devices that they named."""
         return dict(self._transport.call("GET", "/v1/uplinks", read_json))
 
     def recording(
@@ -132,7 +138,7 @@ class DeviceCalls:
         *,
         sample_rate: float | None = None,
     ) -> Recording:
-        """At the device's present sample rate, unless another is given."""
+        """Fetch a device's waveform between two times."""
         device = self.device(device_id)
         query = _window(start, end, channels) | {"format": "npy", "sample_rate": sample_rate}
         known = list(device.channels) or ["signal"]
@@ -152,7 +158,7 @@ class DeviceCalls:
     def recording_extent(
         self, device_id: str, start: Edge = None, end: Edge = None, channels: Sequence[str] = ()
     ) -> dict[str, Any]:
-        """Each channel's `minima` and `maxima` in that range, its `gaps`, and the range that is `stored`."""
+        """Fetch a range's `minima`, `maxima` and `gaps`, and the range that is `stored`."""
         return dict(
             self._call("GET", device_id, "/recording", query=_window(start, end, channels) | {"points": 1})
         )
@@ -168,10 +174,7 @@ class DeviceCalls:
         sample_rate: float | None = None,
         full_scale: float | None = None,
     ) -> None:
-        """Streamed, in the format of the path's suffix: .csv, .wav, .npy or .json.
-
-        Samples are divided by `full_scale`. A WAV file's must lie within ±1 for a player to take them.
-        """
+        """Save the waveform as .csv, .wav, .npy or .json, divided by `full_scale` if that is given."""
         target = Path(path)
         partial = target.with_name(f"{target.name}.partial")
 
@@ -191,11 +194,11 @@ class DeviceCalls:
             partial.unlink(missing_ok=True)
 
     def decode_again(self, device_id: str, start: Edge = None, end: Edge = None) -> int:
-        """With the device's present settings. Returns how many frames were queued."""
+        """Decode stored frames with the device's present settings, and return how many were queued."""
         return int(self._call("POST", device_id, "/decode", query=_window(start, end))["frames"])
 
     def stored_frames(self, device_id: str, start: Edge = None, end: Edge = None) -> dict[str, Any]:
-        """The bits, as a request for `submit_request`."""
+        """Fetch the stored bits, as a request for `submit_request`."""
         return dict(self._call("GET", device_id, "/frames", query=_window(start, end)))
 
     def feed(
@@ -208,10 +211,9 @@ class DeviceCalls:
         follow: bool = True,
         on_missed: Callable[[], object] = lambda: warnings.warn(MISSED, stacklevel=3),
     ) -> Iterator[Job]:
-        """Each job as it ends, through outages of any length. Without `follow`, it stops once caught up.
+        """Yield each job as it ends, through any outage. Without `follow`, stop once caught up.
 
-        `cursor_file` keeps the place of the last job that you have finished with, for the next run.
-        If jobs went before they were read, `on_missed` is called, and by default a warning is given.
+        `cursor_file` keeps your place for the next run. If jobs expired unread, `on_missed` is called.
         """
         file = Path(cursor_file) if cursor_file else None
         if cursor is None and file and file.exists():

@@ -40,7 +40,7 @@ class _Packing(Phi, _Signs):
 class Frame(FrameFields, _Packing):
     """One frame's packed signs, and how they were measured. Without a seed, Φ is an uploaded matrix.
 
-    By position: signs, m, n, seed, generator, bit_order, offset, norm, mask, label, captured_at.
+    Its first arguments, by position, are `signs`, `m`, `n`, `seed` and `generator`.
     """
 
     _: KW_ONLY
@@ -52,7 +52,7 @@ class Frame(FrameFields, _Packing):
     """The one that it was measured for, in which it is decoded unless you name another."""
 
     def to_json(self) -> dict[str, Any]:
-        """The fields of a job request. Add the decoder's settings, and it can be posted as it is."""
+        """Give the fields of a job request, which can be posted as they are."""
         given = dict(vars(self))
         given |= {name: base64.b64encode(given[name]).decode() for name in _PACKED if given[name] is not None}
         if self.seed is not None:
@@ -62,7 +62,7 @@ class Frame(FrameFields, _Packing):
         return {name: value for name, value in given.items() if value is not None}
 
     def packets(self, size: int, sequence: int, channel: int = 0) -> list[bytes]:
-        """As radio packets of up to `size` bytes. The samples must have been integers."""
+        """Cut the frame into radio packets of up to `size` bytes. The samples must have been integers."""
         offset, norm = self.offset or 0, self.norm or 0
         # Of integer samples, a plain frame's norm is the root of a whole number, and is rounded as in C.
         is_whole = norm == round(norm) or (not self.folds and abs(norm**2 - round(norm**2)) < 1e-12 * norm**2)

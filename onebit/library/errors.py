@@ -2,7 +2,7 @@
 
 
 class OneBitError(Exception):
-    """The root of the client's errors."""
+    """The root of these errors. `accepted` lists the parts of a split batch that got through."""
 
     accepted: tuple[str, ...] = ()
     """If frames were being sent as several batches: the ids of those that were accepted before this."""

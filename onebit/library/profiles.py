@@ -28,7 +28,7 @@ class ProfileCalls:
         name: str | None = None,
         on_progress: Callable[[Profile], object] = lambda profile: None,
     ) -> Profile:
-        """From a run of samples, a row for each example, a file or stored bits. Gives a `profile_id`."""
+        """Learn a profile from samples, a file, or the stored bits of a batch or a device."""
         if [examples is not None, bool(batch_id), bool(device_id)].count(True) != 1:
             raise ValueError("give exactly one of examples, batch_id and device_id")
         body: bytes | Path = to_json({"batch_id": batch_id, "device_id": device_id})
@@ -50,18 +50,21 @@ class ProfileCalls:
         return profile
 
     def profile(self, profile_id: str, *, wait: float = 0) -> Profile:
+        """Fetch a profile."""
         return Profile.from_json(
             self._transport.call("GET", path_of("profiles", profile_id), read_json, query={"wait": wait})
         )
 
     def profiles(self) -> Iterator[Profile]:
+        """Yield every profile."""
         return map(Profile.from_json, self._transport.items("/v1/profiles"))
 
     def download_profile(self, profile_id: str, path: str | os.PathLike[str]) -> None:
-        """`learn` takes the file again, on any service."""
+        """Save a profile as a file, which `learn` and `decode` take."""
         Path(path).write_bytes(
             self._transport.call("GET", path_of("profiles", profile_id) + "/file", httpx.Response.read)
         )
 
     def delete_profile(self, profile_id: str) -> None:
+        """Delete a profile that nothing uses."""
         self._transport.call("DELETE", path_of("profiles", profile_id), httpx.Response.read, repeatable=False)

@@ -51,9 +51,9 @@ class ServiceSettings(Settings, total=False):
     thresholds_id: Annotated[str | None, "An uploaded row or column of thresholds."]
     profile_id: Annotated[str | None, "A profile that the service has learned."]
     ttl_seconds: Annotated[int | None, "How long the service keeps the result."]
-    label: Annotated[str | None, "Of a job. It is echoed."]
-    captured_at: Annotated[str | float | None, "Of a job: when its first sample was taken."]
-    metadata: Annotated[dict[str, Any] | None, "Of a batch. It is echoed."]
+    label: Annotated[str | None, "A name for a job."]
+    captured_at: Annotated[str | float | None, "When a job's first sample was taken."]
+    metadata: Annotated[dict[str, Any] | None, "Anything to keep with a batch."]
 
 
 def spelt_out(function: Function) -> Function:

@@ -11,18 +11,19 @@ import { basis, count, describeFit, matrix, moment, percent, samples, verdict } 
 export async function showJob(page, { id }, signal) {
   const path = `/v1/jobs/${id}`;
   const act = (verb) => () => request(`${path}/${verb}`, { method: "POST" });
+  let device;
   await keepFresh(signal, 0.5, async () => {
     const job = await request(path, { signal });
+    device ??= await deviceOf(job, signal);
     const title = (...actions) => heading(job.label || `Job ${id.slice(0, 8)}`, badge(job.waiting ? "waiting" : verdict(job)), toolbar(actions));
     if (job.result) {
-      const rate = await rateOf(job, signal);
-      page.replaceChildren(title(downloads(job)), ...warnings(job.result), ...resultCards(job, rate, signal).filter(Boolean));
+      page.replaceChildren(title(downloads(job)), ...warnings(job.result), ...resultCards(job, device, signal).filter(Boolean));
       return false;
     }
     const state = hasEnded(job)
       ? notice("bad", job.error?.detail ?? "This job was cancelled.")
       : card(null, job.waiting ? el("p", {}, job.waiting) : el("progress", { value: job.progress, ariaLabel: "Progress" }));
-    redraw(page, title(hasEnded(job) ? button("Retry", act("retry")) : button("Cancel", act("cancel"))), state, details(job));
+    redraw(page, title(hasEnded(job) ? button("Retry", act("retry")) : button("Cancel", act("cancel"))), state, details(job, device));
   });
 }
 
@@ -43,11 +44,8 @@ function downloads(job) {
   ];
 }
 
-/** Only a spectrum needs it. The device may have been deleted. */
-async function rateOf({ device_id: device, result }, signal) {
-  const isWanted = device && result.tones;
-  return isWanted ? (await request(`/v1/devices/${device}`, { signal }).catch(() => ({}))).sample_rate : null;
-}
+/** For its name and its rate. It may have been deleted. */
+const deviceOf = ({ device_id: id }, signal) => (id ? request(`/v1/devices/${id}`, { signal }).catch(() => ({})) : {});
 
 function spectrumCards({ result, settings }, rate, signal) {
   const name = result.signal ? "signal" : "estimate";
@@ -58,12 +56,12 @@ function spectrumCards({ result, settings }, rate, signal) {
   return [toneCard(result, rate), hasSpectrum && spectrumCard(result[name], result[`${name}_imag`], rate, signal)];
 }
 
-function resultCards(job, rate, signal) {
+function resultCards(job, device, signal) {
   const diagnostics = card("Diagnostics", el("ul", {}, describeFit(job.result).map((line) => el("li", {}, line))));
   return [
-    ...spectrumCards(job, rate, signal),
+    ...spectrumCards(job, device.sample_rate, signal),
     ...signalCards(job, signal),
-    el("div", { className: "columns" }, diagnostics, details(job)),
+    el("div", { className: "columns" }, diagnostics, details(job, device)),
     !job.result.tones && coefficientCard(job, signal),
   ];
 }
@@ -94,12 +92,12 @@ function coefficientCard({ result, settings }, signal) {
   return card(`Coefficients: ${count(support.length)} in the ${basis({ ...settings, basis: result.basis })}`, plot.figure);
 }
 
-function details({ id, device_id, settings, ...job }) {
+function details({ id, device_id, settings, ...job }, device) {
   return card(
     "Frame",
     facts([
       ["Id", el("code", {}, id)],
-      ["Device", device_id && link(`#/devices/${device_id}`, device_id.slice(0, 8))],
+      ["Device", device_id && link(`#/devices/${device_id}`, device.name ?? device_id.slice(0, 8))],
       ["Sequence", job.sequence],
       ["Boot", job.boot],
       ["Channel", job.channel],
@@ -112,7 +110,7 @@ function details({ id, device_id, settings, ...job }) {
       ["Dictionary", settings.dictionary_id],
       ["Shape", settings.shape?.join(" × ")],
       ["Decoder", `${settings.algorithm}${settings.sparsity ? `, K = ${settings.sparsity}` : ""}, ${basis(settings)}`],
-      ["Captured", job.captured_at],
+      ["Captured", moment(job.captured_at)],
       ["Arrived", moment(job.created_at)],
       ["Attempts", job.attempts > 1 ? job.attempts : null],
       ["Kept until", moment(job.expires_at)],
