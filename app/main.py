@@ -1,6 +1,7 @@
 """Assembles the API, and serves it."""
 
 import asyncio
+import gc
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -89,6 +90,8 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
 
     class Server(uvicorn.Server):
         async def main_loop(self) -> None:
+            # What start-up made lives for ever, and scanning it for cycles took a tenth of the API's time.
+            gc.freeze()
             watch = asyncio.create_task(close_stalled(self.server_state.connections, settings.stall_seconds))
             await super().main_loop()
             watch.cancel()

@@ -16,9 +16,8 @@ function intake.store(work, id, parts)
 end
 
 function intake.begin(work, bytes)
-  records.add_bytes(work, bytes)
   records.list(work, 'all', true)
-  records.begin(work, work.total)
+  records.begin(work, work.total, bytes)
 end
 
 function intake.enqueue(work, chunk)

@@ -57,10 +57,9 @@ local function remove(place, task)
   redis.call('ZREM', schema.lane(place), task)
   if exists(schema.lane(place)) then return end
   redis.call('ZREM', schema.lanes(place), place.lane)
-  for _, kind in ipairs(KINDS) do
-    if exists(schema.lanes({ owner = place.owner, kind = kind })) then return end
-  end
-  redis.call('ZREM', schema.turns, place.owner)
+  local lanes = {}
+  for i, kind in ipairs(KINDS) do lanes[i] = schema.lanes({ owner = place.owner, kind = kind }) end
+  if not exists(unpack(lanes)) then redis.call('ZREM', schema.turns, place.owner) end
 end
 
 function queue.drop(work)
@@ -92,8 +91,11 @@ end
 
 -- Bring into the lanes what a release without them has queued, or one that could not read it has set aside.
 function queue.adopt(most)
-  for format = 1, schema.format do
-    local tasks = redis.call('ZPOPMIN', format == 1 and schema.queue or schema.later({ format = format }), most)
+  local keys = { schema.queue }
+  for format = 2, schema.format do keys[format] = schema.later({ format = format }) end
+  if not exists(unpack(keys)) then return end
+  for _, key in ipairs(keys) do
+    local tasks = redis.call('ZPOPMIN', key, most)
     for i = 1, #tasks, 2 do
       local work = queue.parse(tasks[i])
       if work and records.is_active(work) then add(work, tasks[i]) end

@@ -47,17 +47,19 @@ function records.set_status(work, status)
 end
 
 function records.add_bytes(work, bytes)
-  if bytes ~= 0 then redis.call('HINCRBY', work.key, 'bytes', bytes) end
+  if bytes == 0 then return end
+  redis.call('HINCRBY', work.key, 'bytes', bytes)
   room.charge(work.owner, bytes)
   if not work.again then timeline.count(work, work.left_at and 'leaving' or 'stored', bytes) end
 end
 
 -- Count frames into the backlog, or out of it, and with them the room held back for their results.
-function records.add_backlog(work, frames)
+-- Any `bytes` that were stored with them are charged in the same step.
+function records.add_backlog(work, frames, bytes)
+  records.add_bytes(work, frames * work.reserve + (bytes or 0))
   if frames == 0 then return end
   base.count('backlog:' .. work.kind, frames)
   base.count('reserved', frames * work.reserve)
-  records.add_bytes(work, frames * work.reserve)
   timeline.count(work, 'pending', frames)
   if work.in_shares then room.add_to_shares(work, frames) end
 end
@@ -68,10 +70,10 @@ function records.lack(work, frames, bytes, limits)
     or room.lack_of_share(work, frames, limits)
 end
 
-function records.begin(work, frames)
+function records.begin(work, frames, bytes)
   work.in_shares, work.queued = 1, base.now
   base.store(work.key, { in_shares = 1, queued = base.now })
-  records.add_backlog(work, frames)
+  records.add_backlog(work, frames, bytes)
   owned.add_users(work, 1)
   records.set_status(work, 'queued')
 end
@@ -120,9 +122,9 @@ function records.store_outcomes(work, first, parts, synopsis)
     local summary, arrays = parts[2 * i + 1], parts[2 * i + 2]
     fields['summary:' .. (first + i)], fields['arrays:' .. (first + i)] = summary, arrays
     bytes, failed = bytes + #summary + #arrays, failed + (arrays == '' and 1 or 0)
-    unreliable = unreliable + records.unreliable_in(summary)
+    if work.unreliable then unreliable = unreliable + records.unreliable_in(summary) end
   end
-  if unreliable > 0 and work.unreliable then redis.call('HINCRBY', work.key, 'unreliable', unreliable) end
+  if unreliable > 0 then redis.call('HINCRBY', work.key, 'unreliable', unreliable) end
   base.store(work.key, fields)
   for status, amount in pairs({ succeeded = frames - failed, failed = failed }) do
     if amount > 0 then
@@ -130,8 +132,7 @@ function records.store_outcomes(work, first, parts, synopsis)
       base.count('frames:' .. status, amount)
     end
   end
-  records.add_bytes(work, bytes)
-  records.add_backlog(work, -frames)
+  records.add_backlog(work, -frames, bytes)
   work.unfinished = work.unfinished - frames
   if work.unfinished > 0 then return end
   records.finish(work, work.kind ~= 'batch' and failed > 0 and 'failed' or 'succeeded', synopsis)
