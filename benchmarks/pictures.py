@@ -1,4 +1,4 @@
-"""Draw the pictures of docs/choosing.md: `python -m benchmarks.pictures`."""
+"""Draw the pictures of docs/ideas.md and docs/choosing.md: `python -m benchmarks.pictures`."""
 
 from dataclasses import replace
 from functools import partial
@@ -18,6 +18,29 @@ from tests.support.cluster import ROOT
 ECG = pywt.data.ecg() - pywt.data.ecg().mean()
 DEPTHS, TRIALS = (0.5, 1, 2, 3, 4, 6), 10
 LINKS = {"a clean link": (0, 0), "5% of bits flipped": (0.05, 0), "a quarter of the packets lost": (0, 0.25)}
+
+
+def ideas(rng: np.random.Generator) -> Figure:
+    trial = draw_trial(rng, ECG, 2048, generator="hadamard", basis="sym8")
+    rebuilt = np.linalg.norm(ECG) * trial.solve().estimate
+    figure = Figure(figsize=(10, 5), layout="constrained")
+    frame, bits, coefficients, result = figure.subplots(2, 2).flat
+    frame.plot(ECG, color="black", linewidth=1)
+    frame.set(xlabel="sample", yticks=[])
+    frame.set_title("1. A frame x, of n = 1,024 samples", loc="left")
+    bits.imshow(trial.packed.unpack().reshape(-1, 128), cmap="binary", interpolation="nearest")
+    bits.set(xticks=[], yticks=[], xlabel="all that is sent: 256 bytes")
+    bits.set_title("2. The m = 2,048 signs of Φx", loc="left")
+    coefficients.vlines(range(len(ECG)), 0, trial.system.basis.analyse(ECG), color="#c2500a", linewidth=1)
+    coefficients.set(xlabel="coefficient", yticks=[])
+    coefficients.set_title("3. In the basis sym8, few coefficients of x are large", loc="left")
+    result.plot(ECG, color="#9098a5", linewidth=1)
+    result.plot(rebuilt, color="#1d5fd1", linewidth=0.9)
+    result.set(xlabel="sample", yticks=[])
+    result.set_title(f"4. So the signs give x back, here at {snr_db(ECG, rebuilt):.0f} dB", loc="left")
+    for panel in (frame, coefficients, result):
+        panel.spines[["top", "right", "left"]].set_visible(False)
+    return figure
 
 
 def bases(rng: np.random.Generator) -> Figure:
@@ -90,5 +113,5 @@ def _codec(step: float) -> tuple[float, float]:
 
 
 if __name__ == "__main__":
-    for picture in (bases, budgets):
+    for picture in (ideas, bases, budgets):
         picture(np.random.default_rng(0)).savefig(ROOT / f"docs/images/{picture.__name__}.png", dpi=100)

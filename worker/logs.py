@@ -34,6 +34,8 @@ def configure_logging(level: str) -> None:
     # The libraries' own notes on every message and connection would drown the service's.
     logging.basicConfig(level="WARNING" if level == "INFO" else level, handlers=[handler], force=True)
     logging.captureWarnings(True)
+    # It warns of a missing host name for every Unix socket.
+    logging.getLogger("kombu.connection").setLevel(logging.ERROR)
     _log.setLevel(level)
 
 

@@ -119,7 +119,7 @@ class FleetQuery(Strict):
 
 class WindowQuery(Strict):
     start: Edge | None = Field(
-        None, alias="from", description="A time. Without a sample rate, a number is a sample's."
+        None, alias="from", description="A time. Without a sample rate, the index of a sample."
     )
     to: Edge | None = Field(None, description="The first time that is left out.")
     channel: list[Annotated[str, Field(max_length=600)]] = Field(default_factory=list, max_length=16)

@@ -40,4 +40,4 @@ def backup(
             size, files = back_up(settings, target, lambda doubt: say(f"Warning: {doubt}."))
     except redis.RedisError as error:
         raise ProblemError(f"Redis gave no snapshot: {error}") from None
-    say(f"Wrote {target}: {size / 1e6:.1f} MB from Redis, and {counted(files, 'file')} of the archive.")
+    say(f"Wrote {target}: {size / 1e6:,.3f} MB from Redis, and {counted(files, 'file')} of the archive.")

@@ -140,7 +140,8 @@ def download(
     counts = f"{found.frames_missing} missing, {found.frames_unreliable} unreliable"
     counts += f" and {found.frames_pending} pending"
     if extremes:
-        say(f"Wrote {out}. Of all the device's frames, the gaps are {counts}.")
+        has_gaps = found.frames_missing or found.frames_unreliable or found.frames_pending
+        say(f"Wrote {out}." + f" Of the device's frames, {counts} leave gaps." * bool(has_gaps))
     elif extent["stored"]:
         first, last = (_spelt(edge, found.sample_rate) for edge in extent["stored"])
         say(

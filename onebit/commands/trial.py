@@ -135,5 +135,5 @@ def _with_a_comparator(samples: Floats) -> str:
     figures = _snrs_db(samples, decode_all(frames, basis="tones"))
     return (
         f"A bare comparator, at one bit a sample, would give {np.median(figures):.1f} dB on "
-        f"the first {counted(len(frames), 'frame')}. --generator direct shows more."
+        f"{counted(len(frames), 'frame')} from the start. --generator direct shows more."
     )
