@@ -41,7 +41,9 @@ class Gate:
                 raise UnauthorizedError("The device token is wrong, or has been rotated or revoked.")
             # Its frames would be accepted, and then be out of everyone's reach.
             if device.owner not in self.served:
-                raise UnauthorizedError("The device was registered under other keys. Register it again.")
+                raise UnauthorizedError(
+                    "The device was registered under another key, or under none. Register it again."
+                )
             caller = device.caller
         elif self._owners:
             found = "The API key is wrong" if credential else "No API key was sent"

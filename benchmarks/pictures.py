@@ -29,7 +29,7 @@ def ideas(rng: np.random.Generator) -> Figure:
     frame.set(xlabel="sample", yticks=[])
     frame.set_title("1. A frame x, of n = 1,024 samples", loc="left")
     bits.imshow(trial.packed.unpack().reshape(-1, 128), cmap="binary", interpolation="nearest")
-    bits.set(xticks=[], yticks=[], xlabel="all that is sent: 256 bytes")
+    bits.set(xticks=[], yticks=[], xlabel="256 bytes")
     bits.set_title("2. The m = 2,048 signs of Φx", loc="left")
     coefficients.vlines(range(len(ECG)), 0, trial.system.basis.analyse(ECG), color="#c2500a", linewidth=1)
     coefficients.set(xlabel="coefficient", yticks=[])

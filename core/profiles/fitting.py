@@ -47,7 +47,8 @@ def _patches(samples: Floats, noise: Floats | None, most: int) -> tuple[Floats, 
     ) < FEWEST_SAMPLES // WIDTH:
         raise InvalidInputError(
             f"A profile needs at least {FEWEST_SAMPLES} samples, in runs of {WIDTH} or more, and does best "
-            f"with 100,000. These have {usable} samples, and {len(starts)} such stretches."
+            f"with 100,000. These have {usable} samples"
+            + (", in runs that are too short." if usable >= FEWEST_SAMPLES else ".")
         )
     starts = np.random.default_rng(0).permutation(starts)[:most]
     patches = samples[starts[:, None] + np.arange(WIDTH)].astype(np.float64)

@@ -70,7 +70,10 @@ def register(
     fields = {"sample_rate": rate, "channels": channel, "history_bytes": history_bytes, "dev_eui": dev_eui}
     fields |= {"packet_wait_seconds": packet_wait_seconds, "archive_days": archive_days, "learn": learn}
     with Client(url, api_key, patience=patience) as client, waiting("Registering"):
+        is_taken = any(each.name == name for each in client.devices(name))
         device = client.register_device(name, **settings, **fields)
+    if is_taken:
+        say("Another device has this name too, so commands will need the id.")
     say(
         f"Registered {device.id}, for the {generator} generator with n = {taken['n']}, m = {taken['m']} and "
         f"seed {taken['seed']}. Its token is shown only this once."

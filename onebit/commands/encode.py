@@ -104,8 +104,12 @@ def encode(
     if matrix:
         say(f"Before you submit this, store the matrix once: onebit upload-matrix {matrix}")
     if (outline := encoded.outline).sample_rate is None and not outline.shape:
-        numbered = "" if outline.axis else ", so samples come back numbered"
-        say(f"The file gives no sample rate{numbered}. --rate gives one.")
+        why = (
+            ", since its times name no unit or are uneven"
+            if outline.axis
+            else ", so samples come back numbered"
+        )
+        say(f"The file gives no sample rate{why}. --rate gives one.")
     for note in _describe(encoded.frames):
         say(note)
     typer.echo(to_json(batch_request(encoded.frames, **encoded.settings, metadata=outline.to_metadata())))

@@ -58,9 +58,8 @@ def simulate(
     settings |= {"sample_rate": rate, "history_bytes": _HISTORY_BYTES, "packet_wait_seconds": 1}
     settings |= {"channels": names} if len(names) > 1 else {}
     with Client(url, api_key, patience=patience) as owner:
-        device = owner.register_device(
-            f"Simulated {file.stem[:200] if file else _USUAL[generator]}", **settings
-        )
+        name = f"Simulated {file.stem[:200] if file else _USUAL[generator]}"
+        device = owner.register_device(_unused(name, owner), **settings)
     typer.echo(f"Watch it at {url.rstrip('/')}/#/devices/{device.id}")
     sent, began = 0, time.monotonic()
     with Client(url, device.token, patience=patience) as sender, suppress(KeyboardInterrupt):
@@ -107,3 +106,10 @@ def _frames_of(
         names if is_distinct else [f"{at + 1}: {name}" for at, name in enumerate(names)],
         outline.sample_rate or _USUAL_RATE,
     )
+
+
+def _unused(name: str, client: Client) -> str:
+    """Numbered if need be, so that the name still finds one device."""
+    taken = {each.name for each in client.devices(name)}
+    numbered = itertools.chain([name], (f"{name} {number}" for number in itertools.count(2)))
+    return next(each for each in numbered if each not in taken)

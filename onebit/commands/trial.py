@@ -134,6 +134,6 @@ def _with_a_comparator(samples: Floats) -> str:
     frames = measure_all(samples, None, defaults.USUAL_SEED, **comparator_settings(samples))
     figures = _snrs_db(samples, decode_all(frames, basis="tones"))
     return (
-        f"A bare comparator, at one bit a sample, would give {np.median(figures):.1f} dB on "
+        f"A bare comparator, decoded as steady tones, would give {np.median(figures):.1f} dB on "
         f"{counted(len(frames), 'frame')} from the start. --generator direct shows more."
     )

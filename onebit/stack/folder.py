@@ -29,7 +29,7 @@ def url_of_server(data: Path) -> str:
         return url_at(Path(json.loads((data / "lock").read_text())["socket_folder"]), data)
     except (OSError, ValueError):
         raise InvalidInputError(
-            f"No `onebit serve` is running on {data}. Start it, or set ONEBIT_REDIS_URL."
+            f"No `onebit serve` is running on {data}. Give its --data-dir, or set ONEBIT_REDIS_URL."
         ) from None
 
 
@@ -48,7 +48,7 @@ class DataFolder:
         except BlockingIOError:
             self._record.close()
             raise InvalidInputError(
-                f"The data folder {path} is in use by another `onebit serve`. Stop that, or use --data-dir."
+                f"The data folder {path} is in use by another `onebit serve`. Stop it, or change --data-dir."
             ) from None
         self._clear_up_after_a_kill()
 

@@ -15,7 +15,7 @@ from tests.support.tools import STRICT_C, require, require_c_compiler, run
 from worker.settings import Settings
 
 _WITH_EXAMPLES = [page for page in PAGES if blocks(page, "console") or blocks(page, "python")]
-_RESULTS = {"recordings.md": "rebuilt.csv", "firmware.md": "pump.csv", "lorawan.md": "pump.csv"}
+_RESULTS = {"recordings.md": "rebuilt.csv", "firmware.md": "pump.csv", "lorawan.md": "gauge.csv"}
 
 
 @pytest.fixture
@@ -36,7 +36,7 @@ def test_each_page_gives_what_it_shows(reader, page):
 
 @pytest.mark.parametrize(
     ("printed", "holds"),
-    [("23.1 dB in sym8", True), ("23.3  dB in\nhaar", True), ("21.0 dB in sym8", False), ("23.1 dB", False)],
+    [("23.1 dB in sym8", True), ("23.2  dB in\nhaar", True), ("21.0 dB in sym8", False), ("23.1 dB", False)],
 )
 def test_output_is_compared_by_its_words_and_roughly_by_its_numbers(printed, holds):
     assert is_as_shown("23.1 dB in …", printed) == holds

@@ -156,3 +156,11 @@ def test_compiling_is_announced_only_when_it_happens(tmp_path):
     ]
     said = [run(*command, env=clean_environment() | {"NUMBA_CACHE_DIR": str(tmp_path)}) for _ in range(2)]
     assert ["compiling" in each for each in said] == [True, False]
+
+
+def test_a_second_device_of_one_name_is_numbered_or_remarked_on(shell, tmp_path):
+    np.save(tmp_path / "twin.npy", ecg())
+    shell("for _ in 1 2; do onebit simulate twin.npy --rate 360 --frames 1; done")
+    listed = map(json.loads, shell("onebit devices 'Simulated twin' --json").out.splitlines())
+    assert [each["name"] for each in listed] == ["Simulated twin 2", "Simulated twin"]
+    assert ["Another device" in shell("onebit register twin").err for _ in range(2)] == [False, True]

@@ -26,7 +26,7 @@ def is_as_shown(shown, printed):
     pattern = _DECIMAL.join(".*?".join(re.escape(each.strip()) for each in text.split("…")) for text in words)
     found = re.fullmatch(pattern.replace(_DECIMAL, f" ?{_DECIMAL} ?"), " ".join(printed.split()))
     pairs = found and zip(numbers, found.groups(), strict=True)
-    return bool(found) and all(math.isclose(float(a), float(b), rel_tol=0.03) for a, b in pairs)
+    return bool(found) and all(math.isclose(float(a), float(b), rel_tol=0.01) for a, b in pairs)
 
 
 class Reader:
@@ -43,6 +43,8 @@ class Reader:
 
     def follow(self, page):
         """Returns how many outputs it has compared."""
+        if any("make serve" in each for each in blocks(page, "sh")):
+            self._serve("onebit serve")  # which is what that runs, once it has installed the package
         steps = [
             step
             for language, text in re.findall(r"```(console|python)\n(.*?)```", page.read_text(), re.DOTALL)
