@@ -59,6 +59,7 @@ class DeviceCalls:
     """Wherever a device's fields are given, its settings are keyword arguments among them."""
 
     _transport: Transport
+    _takes_a_generator = True
 
     def register_device(self, name: str, **settings: Any) -> Device:
         """Register a device, with its settings and its own fields, such as `sample_rate`."""
@@ -117,9 +118,16 @@ class DeviceCalls:
             if name in ("signs", "seed", "generator", *names_of(FrameFields))
         }
         key = None if "sequence" in own | fields else uuid.uuid4().hex
-        return Job.from_json(
-            self._call("POST", device_id, "/frames", body=to_json(own | fields), idempotency_key=key)
-        )
+        if not self._takes_a_generator:
+            own.pop("generator", None)
+        try:
+            answer = self._call("POST", device_id, "/frames", body=to_json(own | fields), idempotency_key=key)
+        except RequestError as error:
+            if (error.code, error.field) != ("unknown_field", "generator") or not self._takes_a_generator:
+                raise
+            self._takes_a_generator = False  # the service is 0.2.0 or earlier
+            return self.send_frame(device_id, frame, **fields)
+        return Job.from_json(answer)
 
     def send_packet(self, device_id: str, packet: bytes) -> str:
         """Upload one of `Frame.packets`, and return the id of its frame's job."""

@@ -1,6 +1,7 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.support.interfaces import steady_interfaces
 from tests.support.tools import require
 
 expect.set_options(timeout=60_000)
@@ -34,7 +35,7 @@ def page(browser, complaints):
         if not request.url.startswith(("http://127.0.0.1:", "data:", "blob:")):
             complaints.append(f"asked for {request.url}")
 
-    with browser.new_context() as context:
+    with steady_interfaces(), browser.new_context() as context:
         page = context.new_page()
         page.on(
             "console",

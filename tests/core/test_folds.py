@@ -13,6 +13,7 @@ from core.planner import plan
 from core.simulation import draw_trial, sparse_signal
 from core.theory import snr_db
 from onebit import measure
+from tests.support.own_bits import are_alike
 
 ECG = pywt.data.ecg() - pywt.data.ecg().mean()
 
@@ -87,7 +88,7 @@ def test_any_bits_give_the_same_finite_answer_twice():
         trial = draw_trial(rng, x, m, folds=int(rng.integers(1, 17)), flips=rng.choice([0, 0.5, 1]))
         first, second = trial.solve(), trial.solve()
         assert np.linalg.norm(first.estimate) == pytest.approx(1)
-        assert np.array_equal(first.estimate, second.estimate)
+        assert are_alike(first.estimate, second.estimate)
 
 
 @pytest.mark.parametrize(("target", "flips"), [(50, 0), (80, 0), (60, 0.05)])

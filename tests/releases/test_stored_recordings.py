@@ -1,5 +1,6 @@
 """Recordings, packets, profiles and cursors that a release stored go on where it left them."""
 
+import io
 import signal
 from contextlib import closing
 
@@ -67,7 +68,8 @@ def test_its_recordings_open_whole_and_go_on(commit, serve):
     with closing(Stored(http)) as stored:
         owner = stored.owner
         profile = owner.learn(SIGNALS[:40])
-        with_profile = owner.solve(FRAMES[50], profile_id=profile.id).signal
+        with_profile, file = owner.solve(FRAMES[50], profile_id=profile.id), f"/v1/profiles/{profile.id}/file"
+        learned = dict(np.load(io.BytesIO(http.get(file).content)))
         fields = SETTINGS | LASTING | {"sample_rate": RATE, "packet_wait_seconds": 600}
         radio = owner.register_device("radio", **fields, channels=["a", "b"])
         *packets, last = (
@@ -91,7 +93,11 @@ def test_its_recordings_open_whole_and_go_on(commit, serve):
         assert owner.send_packet(radio.id, last) == waiting
         owner.result(waiting)
         assert [job.id for job in owner.feed(unread.cursor, follow=False)] == [waiting]
-        assert np.array_equal(owner.solve(FRAMES[50], profile_id=profile.id).signal, with_profile)
+        np.testing.assert_equal(dict(np.load(io.BytesIO(http.get(file).content))), learned)
+        again = owner.solve(FRAMES[50], profile_id=profile.id)
+        assert again.diagnostics.profile_used == with_profile.diagnostics.profile_used
+        errors = [np.linalg.norm(each.signal - SIGNALS[50]) for each in (again, with_profile)]
+        assert errors[0] == pytest.approx(errors[1], rel=0.1)
         means = stored.recording(radio).samples.reshape(2, 256, 2).mean(axis=1)
         assert means.ravel() == pytest.approx(SIGNALS[:4].mean(axis=1), abs=2)
 

@@ -9,6 +9,7 @@ import pytest
 import redis
 
 from tests.support.cluster import ONEBIT, PATIENCE_SECONDS, Process, clean_environment, eventually
+from tests.support.interfaces import changing_interfaces
 from tests.support.tools import require, run
 
 
@@ -26,9 +27,11 @@ class Hosts(ExitStack):
                 break
         else:
             pytest.skip("needs to make network namespaces: run as root, on Linux")
-        self.callback(run, self._ip, "link", "delete", self._bridge)
-        run(self._ip, "address", "add", f"{self.address(1)}/24", "dev", self._bridge)
-        run(self._ip, "link", "set", self._bridge, "up")
+        self._links = [self._bridge]
+        self.callback(self._delete_links)
+        with changing_interfaces():
+            run(self._ip, "address", "add", f"{self.address(1)}/24", "dev", self._bridge)
+            self._bring_up(self._bridge)
         self.urls, self.store = [], None
         self.http = self.enter_context(httpx.Client(timeout=PATIENCE_SECONDS))
 
@@ -41,26 +44,14 @@ class Hosts(ExitStack):
             self._made.add(host)
             home.mkdir()
             run(self._ip, "netns", "add", name)
-            self.callback(run, self._ip, "netns", "delete", name)
-            run(
-                self._ip,
-                "link",
-                "add",
-                name,
-                "master",
-                self._bridge,
-                "up",
-                "type",
-                "veth",
-                "peer",
-                "eth0",
-                "netns",
-                name,
-            )
-            self.callback(run, self._ip, "link", "delete", name)
-            self._inside(host, "address", "add", f"{self.address(host)}/24", "dev", "eth0")
-            for device in ("lo", "eth0"):
-                self._inside(host, "link", "set", device, "up")
+            with changing_interfaces():
+                pair = "type", "veth", "peer", "eth0", "netns", name
+                run(self._ip, "link", "add", name, "master", self._bridge, *pair)
+                self._links.append(name)
+                self._bring_up(name)
+                self._inside(host, "address", "add", f"{self.address(host)}/24", "dev", "eth0")
+                for device in ("lo", "eth0"):
+                    self._inside(host, "link", "set", device, "up")
         environment = clean_environment() | {"TMPDIR": str(home)} | environment
         process = Process([self._ip, "netns", "exec", name, *command], environment, home / "log", home)
         self.callback(process.kill)
@@ -91,6 +82,17 @@ class Hosts(ExitStack):
 
     def counter(self, name):
         return int(self.store.hget("onebit:counters", name) or 0)
+
+    def _bring_up(self, link):
+        run(self._ip, "link", "set", link, "addrgenmode", "none")  # an IPv6 address would come seconds later
+        run(self._ip, "link", "set", link, "up")
+
+    def _delete_links(self):
+        with changing_interfaces():
+            for link in reversed(self._links):
+                run(self._ip, "link", "delete", link)
+            for namespace in self._links[1:]:
+                run(self._ip, "netns", "delete", namespace)
 
     def _inside(self, host, *arguments):
         run(self._ip, "-netns", f"{self._bridge}-{host}", *arguments)
